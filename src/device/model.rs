@@ -1,0 +1,176 @@
+//! The supported models, and look-ups in their tables.
+
+use std::fmt;
+use std::str::FromStr;
+use std::sync::LazyLock;
+
+use super::fault::{self, FaultTable};
+use super::{ActuatorStatus, BAUD_RATES, IndicatorStatus, Parameter, ParameterError};
+use super::{actuator, indicator};
+use crate::protocol::ErrorCode;
+use crate::protocol::service::Dialect;
+use crate::text;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Model {
+    Ag05,
+    Ag06,
+    /// Also the AP04, which cannot be told apart from it on the wire.
+    Ap05,
+    Ag25,
+    Ag26,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Kind {
+    Actuator,
+    Indicator,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
+pub enum Protocol {
+    #[default]
+    Sikonetz5,
+    Service,
+}
+
+impl Model {
+    pub const ALL: [Self; 5] = [Self::Ag05, Self::Ag06, Self::Ap05, Self::Ag25, Self::Ag26];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Ag05 => "AG05",
+            Self::Ag06 => "AG06",
+            Self::Ap05 => "AP05",
+            Self::Ag25 => "AG25",
+            Self::Ag26 => "AG26",
+        }
+    }
+
+    /// The value of `device_code`. The AG25 and AG26 have none in SIKONETZ5; theirs are ours.
+    pub fn code(self) -> i32 {
+        match self {
+            Self::Ag05 => 0,
+            Self::Ap05 => 1,
+            Self::Ag06 => 3,
+            Self::Ag25 => 25,
+            Self::Ag26 => 26,
+        }
+    }
+
+    pub fn from_code(code: i32, protocol: Protocol) -> Option<Self> {
+        Self::ALL.into_iter().find(|model| model.code() == code && model.speaks(protocol))
+    }
+
+    pub fn kind(self) -> Kind {
+        if self == Self::Ap05 { Kind::Indicator } else { Kind::Actuator }
+    }
+
+    pub fn is_actuator(self) -> bool {
+        self.kind() == Kind::Actuator
+    }
+
+    pub fn dialect(self) -> Dialect {
+        match self {
+            Self::Ag05 | Self::Ag06 => Dialect::Ag05,
+            Self::Ap05 => Dialect::Ap05,
+            Self::Ag25 | Self::Ag26 => Dialect::Ag25,
+        }
+    }
+
+    pub fn speaks(self, protocol: Protocol) -> bool {
+        protocol == Protocol::Service || self.dialect() != Dialect::Ag25
+    }
+
+    pub fn baud_rates(self) -> &'static [u32] {
+        if self.dialect() == Dialect::Ag25 { &BAUD_RATES } else { &BAUD_RATES[..3] }
+    }
+
+    /// Every parameter, by ascending address.
+    pub fn parameters(self) -> &'static [Parameter] {
+        fn with_shared(own: &[Parameter]) -> Vec<Parameter> {
+            let mut all = [actuator::SHARED, own].concat();
+            all.sort_by_key(|parameter| parameter.address);
+            all
+        }
+        static AG05: LazyLock<Vec<Parameter>> = LazyLock::new(|| with_shared(actuator::AG05));
+        static AG25: LazyLock<Vec<Parameter>> = LazyLock::new(|| with_shared(actuator::AG25));
+        match self.dialect() {
+            Dialect::Ag05 => &AG05,
+            Dialect::Ag25 => &AG25,
+            Dialect::Ap05 => indicator::AP05,
+        }
+    }
+
+    pub fn parameter(self, address: u8) -> Option<&'static Parameter> {
+        let all = self.parameters();
+        all.binary_search_by_key(&address, |parameter| parameter.address).ok().map(|at| &all[at])
+    }
+
+    /// Finds a parameter by its name, or by an address such as `0x14` or `20`.
+    pub fn find_parameter(self, name: &str) -> Result<&'static Parameter, ParameterError> {
+        let name = name.trim();
+        let address = text::parse_integer(name);
+        let found = match address {
+            Some(address) => u8::try_from(address).ok().and_then(|at| self.parameter(at)),
+            None => self.parameters().iter().find(|known| known.name.eq_ignore_ascii_case(name)),
+        };
+        found.ok_or_else(|| {
+            let names = self.parameters().iter().map(|parameter| parameter.name);
+            let nearest = text::nearest(name, names).filter(|_| address.is_none());
+            ParameterError::Unknown { model: self, name: text::excerpt(name), nearest }
+        })
+    }
+
+    pub fn faults(self) -> FaultTable {
+        match self.dialect() {
+            Dialect::Ag05 => fault::AG05,
+            Dialect::Ag25 => fault::AG25,
+            Dialect::Ap05 => fault::AP05,
+        }
+    }
+
+    pub fn fault_text(self, code: u16) -> &'static str {
+        let listed = self.faults().iter().find(|(listed, _)| *listed == code);
+        let refusal = ErrorCode(code).text().filter(|_| !self.is_actuator());
+        listed.map(|(_, text)| *text).or(refusal).unwrap_or("fault of unknown cause")
+    }
+}
+
+impl Kind {
+    /// The names of the bits that are set in a status word.
+    pub fn flags(self, status: u16) -> Vec<String> {
+        fn names<F: bitflags::Flags>(flags: F) -> Vec<String> {
+            flags.iter_names().map(|(name, _)| name.to_lowercase()).collect()
+        }
+        match self {
+            Self::Actuator => names(ActuatorStatus::from_bits_truncate(status)),
+            Self::Indicator => names(IndicatorStatus::from_bits_truncate(status)),
+        }
+    }
+}
+
+impl FromStr for Model {
+    type Err = String;
+
+    fn from_str(name: &str) -> Result<Self, String> {
+        let name = name.trim().to_uppercase().replace("AP04", "AP05");
+        let found = Self::ALL.into_iter().find(|model| model.name() == name);
+        found.ok_or_else(|| "one of AG05, AG06, AP04, AP05, AG25, AG26".into())
+    }
+}
+
+impl fmt::Display for Model {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(self.name())
+    }
+}
+
+impl fmt::Display for Protocol {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Sikonetz5 => "SIKONETZ5",
+            Self::Service => "the service protocol",
+        })
+    }
+}

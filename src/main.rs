@@ -1,0 +1,5 @@
+//! The `sn5gate` program.
+
+fn main() -> std::process::ExitCode {
+    sn5gate::main()
+}

@@ -1,0 +1,1 @@
+//! `sn5gate simulate`.

@@ -1,0 +1,1 @@
+//! Processes and clients for the tests.
