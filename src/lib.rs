@@ -3,10 +3,23 @@
 //! The crate is a program. Its library offers the program's entry point, [`main`], and the
 //! devices' two serial [`protocol`]s.
 
+mod broker;
+mod changeover;
 mod cli;
+mod config;
+mod daemon;
 mod device;
+mod gateway;
+mod http;
+mod image;
+mod master;
+mod modbus;
+mod mqtt;
+mod payload;
+mod port;
 pub mod protocol;
 mod simulator;
+mod sparkplug;
 #[cfg(test)]
 mod testing;
 mod text;

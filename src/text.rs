@@ -14,8 +14,8 @@ pub fn decode(bytes: &[u8]) -> Result<(String, FileEncoding), String> {
     let marked = Encoding::for_bom(bytes);
     // Our formats begin with ASCII, whose other byte is zero in UTF-16.
     let (encoding, skip) = marked.unwrap_or(match bytes {
-        [1.., 0, ..] => (UTF_16LE, 0),
-        [0, 1.., ..] => (UTF_16BE, 0),
+        [1..=255, 0, ..] => (UTF_16LE, 0),
+        [0, 1..=255, ..] => (UTF_16BE, 0),
         _ if std::str::from_utf8(bytes).is_ok() => (UTF_8, 0),
         _ => (WINDOWS_1252, 0),
     });

@@ -1,17 +1,48 @@
 //! The command line. Results go to standard output, logs and progress to standard error.
 
+mod check;
+#[cfg(feature = "demo")]
+mod demo;
+mod logging;
+mod registers;
+mod run;
 mod simulate;
 
+use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::Parser;
+
+use crate::config::Config;
 
 /// Gateway from SIKO actuators and position indicators to Modbus TCP, MQTT and Sparkplug B.
 #[derive(Debug, Parser)]
 #[command(name = "sn5gate", version)]
 enum Command {
+    /// Run the gateway on a simulated machine, with nothing else installed.
+    #[cfg(feature = "demo")]
+    Demo(demo::Arguments),
+    /// Run the gateway.
+    Run(run::Arguments),
+    /// Check a configuration and print each bus's cycle budget. Opens no port.
+    Check(check::Arguments),
+    /// Print the Modbus register map as a CSV tag list.
+    Registers(registers::Arguments),
     /// Offer simulated devices on a pseudo-terminal.
     Simulate(simulate::Arguments),
+}
+
+#[derive(Debug, clap::Args)]
+struct ConfigFile {
+    /// The configuration file.
+    #[arg(long, value_name = "FILE", default_value = "/etc/sn5gate/sn5gate.toml")]
+    config: PathBuf,
+}
+
+impl ConfigFile {
+    fn load(&self) -> Result<Config, Failure> {
+        Config::load(&self.config).map_err(Failure::Usage)
+    }
 }
 
 /// Why a command ended early. The variant decides the exit status.
@@ -27,6 +58,11 @@ pub enum Failure {
 /// Runs the program with the arguments of this process.
 pub fn main() -> ExitCode {
     let result = match Command::parse() {
+        #[cfg(feature = "demo")]
+        Command::Demo(arguments) => demo::run(arguments),
+        Command::Run(arguments) => run::run(arguments),
+        Command::Check(arguments) => check::run(arguments),
+        Command::Registers(arguments) => registers::run(arguments),
         Command::Simulate(arguments) => simulate::run(arguments),
     };
     let Err(failure) = result else { return ExitCode::SUCCESS };

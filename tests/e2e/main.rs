@@ -1,4 +1,11 @@
 //! The built program, driven from outside as its users drive it.
 
+mod configuration;
+#[cfg(feature = "demo")]
+mod demo;
+mod http;
+mod modbus;
+mod mqtt;
+mod recipes;
 mod simulate;
 mod support;

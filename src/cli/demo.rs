@@ -1,0 +1,10 @@
+//! `sn5gate demo`.
+
+use super::Failure;
+
+#[derive(Debug, clap::Args)]
+pub struct Arguments {}
+
+pub fn run(_: Arguments) -> Result<(), Failure> {
+    Err(Failure::Failed("not built yet".into()))
+}

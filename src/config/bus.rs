@@ -1,0 +1,129 @@
+//! The `[[bus]]` and `[[bus.node]]` sections.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use super::Scale;
+use crate::device::{FACTORY_BAUD, Model, Protocol};
+use crate::protocol::SILENCE;
+
+#[derive(Debug, Clone)]
+pub struct BusConfig {
+    pub name: String,
+    pub port: PathBuf,
+    pub baud: u32,
+    pub protocol: Protocol,
+    /// `None` runs as fast as the wire allows.
+    pub cycle: Option<Duration>,
+    pub echo: Echo,
+    /// From a request's last byte on the wire. Never below the protocol's [`SILENCE`].
+    pub reply_timeout: Duration,
+    /// The pause after a reply, for adapters that are slow to change direction.
+    pub turnaround: Duration,
+    pub low_latency: bool,
+    /// The kernel switches the transmitter with RTS.
+    pub rs485: bool,
+    pub trace: bool,
+    /// Each cycle samples all positions at one instant. Only for a bus of indicators.
+    pub freeze: bool,
+    /// The `SCHED_FIFO` priority of the bus thread.
+    pub realtime_priority: Option<u8>,
+    pub cpu: Option<usize>,
+    pub nodes: Vec<NodeConfig>,
+}
+
+#[derive(Debug, Clone)]
+pub struct NodeConfig {
+    pub address: u8,
+    pub name: String,
+    pub model: Option<Model>,
+    pub scale: Scale,
+    pub unit: String,
+    pub stop: StopMode,
+    pub plc_outputs: bool,
+    pub stage: u32,
+    /// Allows jogging although the device's travel limits are switched off.
+    pub unlimited_jog: bool,
+    /// Allows speed mode over the service protocol, where a cut cable would not end it.
+    pub unguarded_speed: bool,
+    /// By name or address, in the file's order. Without `model`, only the device can tell
+    /// which table applies.
+    pub parameters: Vec<(String, i64)>,
+}
+
+/// Whether the adapter receives what it sends.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
+pub enum Echo {
+    #[default]
+    Auto,
+    On,
+    Off,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
+pub enum StopMode {
+    /// OFF3.
+    #[default]
+    Ramp,
+    /// OFF2.
+    Quick,
+    /// OFF1.
+    Release,
+}
+
+impl BusConfig {
+    /// A bus without nodes, and with every default.
+    pub fn new(name: impl Into<String>, port: impl Into<PathBuf>) -> Self {
+        Self {
+            name: name.into(),
+            port: port.into(),
+            baud: FACTORY_BAUD,
+            protocol: Protocol::default(),
+            cycle: None,
+            echo: Echo::default(),
+            reply_timeout: SILENCE,
+            turnaround: Duration::ZERO,
+            low_latency: true,
+            rs485: false,
+            trace: false,
+            freeze: false,
+            realtime_priority: None,
+            cpu: None,
+            nodes: Vec::new(),
+        }
+    }
+
+    /// The place in `nodes` of the node with this address.
+    pub fn index_of(&self, address: u8) -> Option<usize> {
+        self.nodes.iter().position(|node| node.address == address)
+    }
+}
+
+impl NodeConfig {
+    /// A node with every default.
+    pub fn new(address: u8, name: impl Into<String>) -> Self {
+        Self {
+            address,
+            name: name.into(),
+            model: None,
+            scale: Scale::ONE,
+            unit: String::new(),
+            stop: StopMode::default(),
+            plc_outputs: true,
+            stage: 1,
+            unlimited_jog: false,
+            unguarded_speed: false,
+            parameters: Vec::new(),
+        }
+    }
+
+    /// A raw position as its users know it, such as `123.45 mm`.
+    pub fn show(&self, raw: i32) -> String {
+        format!("{} {}", self.scale.to_user(raw), self.unit).trim_end().to_owned()
+    }
+}
+
+impl StopMode {
+    pub const NAMES: [(&str, Self); 3] =
+        [("ramp", Self::Ramp), ("quick", Self::Quick), ("release", Self::Release)];
+}

@@ -1,0 +1,30 @@
+//! The configuration file: what it can say, and how it is read and checked.
+
+mod budget;
+mod bus;
+mod network;
+mod parse;
+mod scale;
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+pub use budget::Budget;
+pub use bus::{BusConfig, Echo, NodeConfig, StopMode};
+pub use network::{Access, BrokerConfig, HttpConfig, ModbusConfig, MqttConfig, Secret};
+pub use network::{SparkplugConfig, TlsConfig, WatchdogFeed, WordOrder};
+pub use scale::Scale;
+
+/// A configuration that has passed every check. An absent section is switched off.
+#[derive(Debug, Clone)]
+pub struct Config {
+    pub name: String,
+    pub recipes: Option<PathBuf>,
+    /// How many actuators a changeover may move at once.
+    pub max_moving: Option<usize>,
+    pub modbus: Option<ModbusConfig>,
+    pub mqtt: Option<MqttConfig>,
+    pub sparkplug: Option<SparkplugConfig>,
+    pub http: Option<HttpConfig>,
+    pub buses: Vec<Arc<BusConfig>>,
+}

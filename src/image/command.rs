@@ -1,0 +1,165 @@
+//! What clients can ask for, whichever interface they use.
+
+use std::net::IpAddr;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use super::{Code, Problem};
+use crate::config::{Access, StopMode};
+use crate::device::SystemCommand;
+
+/// Positions are in the user's units, parameter values are raw.
+#[derive(Debug, Clone, PartialEq)]
+pub enum NodeCommand {
+    Move {
+        target: f64,
+    },
+    MoveBy {
+        distance: f64,
+    },
+    Stop {
+        mode: Option<StopMode>,
+    },
+    Pause,
+    Resume,
+    /// Each repeat ends the one before it as done. The last is done once the axis stands.
+    Jog {
+        heading: Heading,
+        hold: Duration,
+    },
+    Step,
+    Speed {
+        rpm: i32,
+        hold: Duration,
+    },
+    Reset,
+    Calibrate {
+        value: Option<f64>,
+    },
+    Led {
+        green: bool,
+        red: bool,
+        blink: bool,
+    },
+    /// An indicator's extended display range.
+    Display {
+        extended: bool,
+    },
+    /// A parameter is given by its name, or by an address such as `0x14`.
+    Read {
+        parameter: String,
+    },
+    Write {
+        parameter: String,
+        value: i64,
+        confirm: bool,
+    },
+    Faults,
+    System {
+        action: SystemCommand,
+        confirm: bool,
+    },
+}
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum GatewayCommand {
+    StopAll,
+    ApplyRecipe(RecipeKey),
+    SaveRecipe(RecipeKey),
+}
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum RecipeKey {
+    Number(u16),
+    Name(String),
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Heading {
+    Positive,
+    Negative,
+}
+
+/// One node's part of a PLC's write. What the write did not cover is `None`.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Output {
+    /// The node's index on its bus.
+    pub node: usize,
+    pub set_point: Option<i32>,
+    pub control: Option<u16>,
+}
+
+/// Who asks.
+#[derive(Debug, Clone)]
+pub struct Origin {
+    /// For events, such as `mqtt` or `modbus 10.0.0.7`.
+    pub name: Arc<str>,
+    pub access: Access,
+    /// The Modbus client. It may write the parameters of the nodes that it controls, and what
+    /// it sets moving ends when its watchdog lapses.
+    pub plc: Option<IpAddr>,
+    /// Since when this interface has been receiving without a gap. Only after `hold_ms` of
+    /// that can a jog be told from one that was held all along.
+    pub listening_since: Option<Instant>,
+    /// Refuses the command unless the node's `interruptions` still has this value.
+    pub unless_interrupted: Option<u64>,
+}
+
+impl NodeCommand {
+    pub const DEFAULT_HOLD: Duration = Duration::from_millis(500);
+    pub const LONGEST_HOLD: Duration = Duration::from_secs(10);
+
+    pub const fn name(&self) -> &'static str {
+        match self {
+            Self::Move { .. } => "move",
+            Self::MoveBy { .. } => "move_by",
+            Self::Stop { .. } => "stop",
+            Self::Pause => "pause",
+            Self::Resume => "resume",
+            Self::Jog { .. } => "jog",
+            Self::Step => "step",
+            Self::Speed { .. } => "speed",
+            Self::Reset => "reset",
+            Self::Calibrate { .. } => "calibrate",
+            Self::Led { .. } => "led",
+            Self::Display { .. } => "display",
+            Self::Read { .. } => "read",
+            Self::Write { .. } => "write",
+            Self::Faults => "faults",
+            Self::System { .. } => "system",
+        }
+    }
+
+    pub const fn needs(&self) -> Access {
+        match self {
+            Self::Read { .. } | Self::Faults => Access::Read,
+            Self::Calibrate { .. } | Self::Write { .. } | Self::System { .. } => Access::Configure,
+            _ => Access::Operate,
+        }
+    }
+
+    /// These run whatever their `id`, and however full a queue is.
+    pub const fn halts(&self) -> bool {
+        matches!(self, Self::Stop { .. } | Self::Pause)
+    }
+}
+
+impl Origin {
+    pub fn new(name: impl Into<Arc<str>>, access: Access) -> Self {
+        Self {
+            name: name.into(),
+            access,
+            plc: None,
+            listening_since: None,
+            unless_interrupted: None,
+        }
+    }
+
+    pub fn check_access(&self, needed: Access) -> Result<(), Problem> {
+        if self.access >= needed {
+            return Ok(());
+        }
+        let (needed, given) = (needed.name(), self.access.name());
+        Code::AccessDenied.err(format!("this needs `{needed}` access; the client has `{given}`"))
+    }
+}

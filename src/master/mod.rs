@@ -1,0 +1,5 @@
+//! The bus master.
+
+mod request;
+
+pub use request::Request;

@@ -1,0 +1,1 @@
+//! The JSON that MQTT and HTTP share.
