@@ -1,10 +1,152 @@
 //! `sn5gate check`.
 
-use super::Failure;
+use std::io::{self, Write};
+use std::time::Duration;
+
+use super::{ConfigFile, Failure};
+use crate::config::{BrokerConfig, Budget, BusConfig, Config, NodeConfig};
+use crate::device::{Model, Protocol, address};
+use crate::{broker, changeover};
+
+/// The unit of an actuator's `bus_timeout`.
+const BUS_TIMEOUT_STEP: Duration = Duration::from_millis(100);
 
 #[derive(Debug, clap::Args)]
-pub struct Arguments {}
+pub struct Arguments {
+    #[command(flatten)]
+    file: ConfigFile,
+}
 
-pub fn run(_: Arguments) -> Result<(), Failure> {
-    Err(Failure::Failed("not built yet".into()))
+pub fn run(arguments: Arguments) -> Result<(), Failure> {
+    let config = arguments.file.load()?;
+    let file = arguments.file.config.display();
+    let recipes =
+        check_named_files(&config).map_err(|why| Failure::Usage(format!("{file}: {why}")))?;
+
+    let mut lines = vec![format!("{file} is valid.")];
+    lines.extend(interfaces(&config));
+    lines.extend(recipes.map(|count| row("recipes", count)));
+    for (bus, unit) in config.buses.iter().zip(1..) {
+        lines.push(String::new());
+        lines.extend(budget(bus, unit));
+    }
+    match writeln!(io::stdout(), "{}", lines.join("\n")) {
+        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
+            Err(Failure::Failed(format!("cannot write the report: {error}")))
+        }
+        _ => Ok(()),
+    }
+}
+
+/// The number of recipes, once the recipe file and the certificates have proved readable.
+fn check_named_files(config: &Config) -> Result<Option<usize>, String> {
+    let recipes = changeover::check(config);
+    let brokers = brokers(config).filter_map(|(section, broker, _)| {
+        broker::check(broker).err().map(|mistake| format!("[{section}]: {mistake}"))
+    });
+    let mistakes: Vec<_> = brokers.chain(recipes.clone().err()).collect();
+    if mistakes.is_empty() { recipes } else { Err(mistakes.join("\n  ")) }
+}
+
+fn brokers(config: &Config) -> impl Iterator<Item = (&str, &BrokerConfig, &str)> {
+    let mqtt = config.mqtt.iter().map(|mqtt| ("mqtt", &mqtt.broker, mqtt.access.name()));
+    let sparkplug = config.sparkplug.iter();
+    mqtt.chain(sparkplug.map(|edge| ("sparkplug", &edge.broker, edge.access.name())))
+}
+
+fn interfaces(config: &Config) -> Vec<String> {
+    let mut lines = Vec::new();
+    if let Some(modbus) = &config.modbus {
+        let writers: Vec<_> = modbus.writers.iter().map(ToString::to_string).collect();
+        let writers = if writers.is_empty() { "nobody".into() } else { writers.join(", ") };
+        lines.push(row(
+            "modbus",
+            format!("{}, {} for {writers}", modbus.listen, modbus.access.name()),
+        ));
+    }
+    for (section, broker, access) in brokers(config) {
+        let tls = if broker.tls.is_some() { " with TLS" } else { "" };
+        lines.push(row(section, format!("{} port {}{tls}, {access}", broker.host, broker.port)));
+    }
+    if let Some(http) = &config.http {
+        lines.push(row("http", format!("{}, {}", http.listen, http.access.name())));
+    }
+    if lines.is_empty() {
+        lines.push(row(
+            "warning",
+            "no interface is on; add [modbus], [mqtt], [sparkplug] or [http]",
+        ));
+    }
+    lines
+}
+
+fn budget(bus: &BusConfig, unit: usize) -> Vec<String> {
+    let budget = Budget::of(bus);
+    let (name, port, count) = (&bus.name, bus.port.display(), bus.nodes.len());
+    let nodes = if count == 1 { "node" } else { "nodes" };
+    let cycle = match bus.cycle {
+        Some(cycle) => {
+            format!("{}, of which {} slack", ms(cycle), ms(cycle - budget.shortest_cycle))
+        }
+        None => "as fast as the wire allows".into(),
+    };
+    let mut lines = vec![
+        format!(
+            "Bus \"{name}\" (Modbus unit {unit}): {count} {nodes} on {port} at {} baud",
+            bus.baud
+        ),
+        row("exchange", format!("{}; {} if unanswered", ms(budget.exchange), ms(budget.timeout))),
+        row("wire time", format!("{}, with one slot for commands", ms(budget.shortest_cycle))),
+        row("cycle", cycle),
+        row("worst cycle", format!("{}, if every node falls silent", ms(budget.worst_cycle))),
+        row("offline after", format!("{}, for one silent node", ms(budget.offline_after))),
+        row("oldest value", format!("{}, whatever else fails", ms(budget.oldest_value))),
+    ];
+    lines.extend(timeout_margin(bus, budget.worst_cycle));
+    lines
+}
+
+/// After a crash only their own bus timeout stops the actuators, so it must be on, and yet
+/// must not run out within a cycle.
+fn timeout_margin(bus: &BusConfig, worst_cycle: Duration) -> Vec<String> {
+    let actuators = bus.nodes.iter().filter(|node| node.model.is_none_or(Model::is_actuator));
+    let mut lines = Vec::new();
+    let mut shortest = None;
+    for node in actuators {
+        let timeout = bus_timeout(node);
+        let trouble = if bus.protocol == Protocol::Service {
+            "the service protocol has no bus timeout; a cut cable does not stop it".into()
+        } else if timeout.is_zero() {
+            "its bus timeout is off; a cut cable or a crash does not stop it".into()
+        } else if timeout <= worst_cycle {
+            format!("its bus timeout of {} may run out within the worst cycle", ms(timeout))
+        } else {
+            shortest = Some(timeout.min(shortest.unwrap_or(timeout)));
+            continue;
+        };
+        lines.push(row("warning", format!("\"{}\": {trouble}", node.name)));
+    }
+    let margin = shortest.map(|timeout| {
+        row("bus timeout", format!("{}, a margin of {}", ms(timeout), ms(timeout - worst_cycle)))
+    });
+    margin.into_iter().chain(lines).collect()
+}
+
+/// The configured value, or else the factory's.
+fn bus_timeout(node: &NodeConfig) -> Duration {
+    let model = node.model.unwrap_or(Model::Ag05);
+    let configured = node.parameters.iter().find(|(name, _)| {
+        model.find_parameter(name).is_ok_and(|found| found.address == address::BUS_TIMEOUT)
+    });
+    let factory = model.parameter(address::BUS_TIMEOUT).and_then(|parameter| parameter.default);
+    let steps = configured.map(|(_, steps)| *steps).or(factory.map(i64::from));
+    BUS_TIMEOUT_STEP * steps.and_then(|steps| u32::try_from(steps).ok()).unwrap_or(0)
+}
+
+fn row(label: &str, text: impl std::fmt::Display) -> String {
+    format!("  {label:<14} {text}")
+}
+
+fn ms(time: Duration) -> String {
+    format!("{:.1} ms", time.as_secs_f64() * 1e3)
 }

@@ -1,0 +1,51 @@
+//! Reads the file strictly, and reports everything that is wrong with it at once.
+
+mod bus;
+mod file;
+mod name;
+mod network;
+mod parameters;
+mod secret;
+mod section;
+#[cfg(test)]
+mod tests;
+
+use std::path::Path;
+
+use section::{Report, Section};
+
+use super::Config;
+
+const DEFAULT_NAME: &str = "sn5gate";
+
+impl Config {
+    pub fn load(file: &Path) -> Result<Self, String> {
+        let text = file::read_text(file).map_err(|cause| format!("{}: {cause}", file.display()))?;
+        Self::parse(&text, file)
+    }
+
+    /// Reads `text` as if it were the content of `file`.
+    pub fn parse(text: &str, file: &Path) -> Result<Self, String> {
+        let table = file::parse_toml(text).map_err(|why| format!("{}: {why}", file.display()))?;
+        let report = Report::new(file);
+        let config = read(Section::root(table, &report));
+        report.into_result(config)
+    }
+}
+
+/// A bad value is reported and then stands as its default, so that the rest is still checked.
+fn read(mut root: Section) -> Config {
+    let config = Config {
+        name: root.parsed("name", name::topic_level).unwrap_or(DEFAULT_NAME.into()),
+        recipes: root.path("recipes"),
+        max_moving: root.integer("max_moving", 1..=1000),
+        modbus: root.section("modbus").map(network::modbus),
+        mqtt: root.section("mqtt").map(network::mqtt),
+        sparkplug: root.section("sparkplug").map(network::sparkplug),
+        http: root.section("http").map(network::http),
+        buses: bus::read_all(&mut root),
+    };
+    network::refuse_clashes(&config, &root);
+    root.finish();
+    config
+}
