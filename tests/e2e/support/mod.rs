@@ -1,1 +1,3 @@
 //! Processes and clients for the tests.
+
+pub mod mqtt;
