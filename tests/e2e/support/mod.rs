@@ -1,3 +1,5 @@
 //! Processes and clients for the tests.
 
 pub mod mqtt;
+
+pub mod modbus;
