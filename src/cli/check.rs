@@ -1,9 +1,8 @@
 //! `sn5gate check`.
 
-use std::io::{self, Write};
 use std::time::Duration;
 
-use super::{ConfigFile, Failure};
+use super::{ConfigFile, Failure, stdout};
 use crate::config::{BrokerConfig, Budget, BusConfig, Config, NodeConfig};
 use crate::device::{Model, Protocol, address};
 use crate::{broker, changeover};
@@ -30,12 +29,7 @@ pub fn run(arguments: Arguments) -> Result<(), Failure> {
         lines.push(String::new());
         lines.extend(budget(bus, unit));
     }
-    match writeln!(io::stdout(), "{}", lines.join("\n")) {
-        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
-            Err(Failure::Failed(format!("cannot write the report: {error}")))
-        }
-        _ => Ok(()),
-    }
+    stdout::print(lines.join("\n") + "\n")
 }
 
 /// The number of recipes, once the recipe file and the certificates have proved readable.

@@ -7,6 +7,7 @@ mod logging;
 mod registers;
 mod run;
 mod simulate;
+mod stdout;
 
 use std::path::PathBuf;
 use std::process::ExitCode;

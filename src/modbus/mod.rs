@@ -1,7 +1,19 @@
 //! The Modbus TCP server.
+//!
+//! A request passes from [`listener`] and [`connection`] (sockets) through [`frame`] (bytes) to
+//! [`service`], which looks it up in the [`map`] and hands it to the buses.
 
-use crate::config::ModbusConfig;
-use crate::gateway::Gateway;
+mod connection;
+mod edges;
+mod exception;
+mod fields;
+mod frame;
+mod listener;
+mod map;
+mod outputs;
+mod service;
+mod tags;
+mod window;
 
-/// Serves until the gateway closes.
-pub async fn serve(_listener: tokio::net::TcpListener, _config: ModbusConfig, _gateway: Gateway) {}
+pub use listener::serve;
+pub use tags::{Tag, tags};

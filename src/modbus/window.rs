@@ -1,0 +1,174 @@
+//! The parameter window: registers whose values are fetched from the device, or written to it.
+
+use std::time::Instant;
+
+use tokio_modbus::ExceptionCode;
+use tokio_modbus::ExceptionCode::{IllegalDataAddress, IllegalDataValue, IllegalFunction};
+
+use super::exception;
+use super::map::{Block, Span, WINDOW, WINDOW_SIZE};
+use super::service::Session;
+use crate::config::Access;
+use crate::device::{Direction, Effect, Gear, Model, Parameter, Protocol, SystemCommand, address};
+use crate::image::{Answer, NodeCommand, NodeId, Outcome};
+
+/// The gateway runs the programming lock and the freeze itself, and a read of a fault counter
+/// needs an index that the window cannot carry.
+const HIDDEN: [u8; 3] = [address::PROGRAMMING_MODE, address::FREEZE, address::FAULT_COUNTER];
+
+/// One parameter of one device.
+#[derive(Debug, Clone, Copy)]
+struct Slot {
+    register: usize,
+    node: NodeId,
+    model: Model,
+    protocol: Protocol,
+    parameter: &'static Parameter,
+}
+
+/// A write that has passed every check that can be made without the device.
+#[derive(Debug, Clone, Copy)]
+enum Write {
+    Value(i32),
+    /// The 0 that must precede a command.
+    Arm,
+    Command(SystemCommand),
+}
+
+pub fn register_of(node_address: u8, parameter: &Parameter) -> usize {
+    WINDOW + WINDOW_SIZE * usize::from(node_address) + 2 * usize::from(parameter.address)
+}
+
+pub fn is_readable(parameter: &Parameter, model: Model, protocol: Protocol) -> bool {
+    !HIDDEN.contains(&parameter.address) && parameter.check_read(model, protocol).is_ok()
+}
+
+/// Whether some value could be written here by a client with `configure` access.
+pub fn is_writable(parameter: &Parameter, protocol: Protocol) -> bool {
+    let gear = Gear::of(None);
+    let lowest = *parameter.range(gear).start();
+    !HIDDEN.contains(&parameter.address)
+        && parameter.address != address::SET_POINT
+        && parameter.effect != Effect::Connection
+        && parameter.check_write(lowest.into(), gear, protocol).is_ok()
+}
+
+impl Session {
+    pub fn check_parameter_reads(&self, bus: usize, span: &Span) -> Result<(), ExceptionCode> {
+        let readable = |slot: &Slot| is_readable(slot.parameter, slot.model, slot.protocol);
+        self.slots(bus, span)?.iter().all(readable).then_some(()).ok_or(IllegalDataAddress)
+    }
+
+    /// One at a time, so that a connection never has more than one command in the bus's queue.
+    pub async fn read_parameters(
+        &self,
+        bus: usize,
+        span: &Span,
+        block: &mut Block<Vec<u16>>,
+    ) -> Result<(), ExceptionCode> {
+        for slot in self.slots(bus, span)? {
+            let read = NodeCommand::Read { parameter: slot.parameter.name.into() };
+            match exception::of_outcome(self.run(slot, read).await)? {
+                Answer::Value { value, .. } => block.set_long(slot.register, value.cast_unsigned()),
+                _ => return Err(ExceptionCode::ServerDeviceFailure),
+            }
+        }
+        Ok(())
+    }
+
+    /// The master checks each write again. Checking all first keeps a bad value in the middle
+    /// from leaving the device with half of them.
+    pub async fn write_parameters(
+        &self,
+        bus: usize,
+        span: &Span,
+        block: &Block<&[u16]>,
+    ) -> Result<(), ExceptionCode> {
+        self.origin.check_access(Access::Configure).map_err(exception::of_problem)?;
+        let checked = self.slots(bus, span)?.into_iter().map(|slot| {
+            let value = block.long(slot.register).ok_or(IllegalDataAddress)?;
+            Ok((slot, self.check_write(slot, value)?))
+        });
+        for (slot, write) in checked.collect::<Result<Vec<_>, _>>()? {
+            match write {
+                Write::Value(value) => {
+                    let (parameter, value) = (slot.parameter.name.into(), value.into());
+                    let write = NodeCommand::Write { parameter, value, confirm: false };
+                    exception::of_outcome(self.run(slot, write).await)?;
+                }
+                Write::Arm => self.arm(slot),
+                Write::Command(action) => self.run_once(slot, action).await?,
+            }
+        }
+        Ok(())
+    }
+
+    fn slots(&self, bus: usize, span: &Span) -> Result<Vec<Slot>, ExceptionCode> {
+        let first = span.registers.start & !1;
+        (first..span.registers.end).step_by(2).map(|register| self.slot(bus, register)).collect()
+    }
+
+    fn slot(&self, bus: usize, register: usize) -> Result<Slot, ExceptionCode> {
+        let buses = &self.server.gateway.buses;
+        let offset = register - WINDOW;
+        let (node_address, address) =
+            ((offset / WINDOW_SIZE) as u8, (offset % WINDOW_SIZE / 2) as u8);
+        let node = buses[bus].config.index_of(node_address).filter(|_| !HIDDEN.contains(&address));
+        let node = NodeId { bus, node: node.ok_or(IllegalDataAddress)? };
+        let config = buses.config(node);
+        let model = config.model.map_or_else(|| buses.image(node).check_present(config), Ok);
+        let model = model.map_err(exception::of_problem)?;
+        let parameter = model.parameter(address).ok_or(IllegalDataAddress)?;
+        Ok(Slot { register, node, model, protocol: buses[bus].config.protocol, parameter })
+    }
+
+    fn check_write(&self, slot: Slot, value: i32) -> Result<Write, ExceptionCode> {
+        let Slot { node, model, protocol, parameter, .. } = slot;
+        let buses = &self.server.gateway.buses;
+        let is_pinned = |(name, pinned): &(String, i64)| {
+            *pinned != i64::from(value) && model.find_parameter(name) == Ok(parameter)
+        };
+        if parameter.effect == Effect::Connection {
+            Err(IllegalFunction)
+        } else if !is_writable(parameter, protocol)
+            || buses.config(node).parameters.iter().any(is_pinned)
+        {
+            Err(IllegalDataAddress)
+        } else if parameter.direction != Direction::WriteOnly {
+            let gear = Gear::of(buses.image(node).identity.and_then(|identity| identity.gear));
+            let checked = parameter.check_write(value.into(), gear, protocol);
+            checked.map(Write::Value).map_err(exception::of_parameter)
+        } else {
+            match SystemCommand::from_write(parameter.address, value) {
+                Some(action) if action.is_factory_reset() => Err(IllegalFunction),
+                Some(action) if action.exists(model, protocol) => Ok(Write::Command(action)),
+                _ if value == 0 => Ok(Write::Arm),
+                _ => Err(IllegalDataValue),
+            }
+        }
+    }
+
+    fn arm(&self, slot: Slot) {
+        self.server
+            .edges()
+            .client(self.client, Instant::now())
+            .arm(slot.node, slot.parameter.address);
+    }
+
+    async fn run_once(&self, slot: Slot, action: SystemCommand) -> Result<(), ExceptionCode> {
+        let (node, address) = (slot.node, slot.parameter.address);
+        if !self.server.edges().client(self.client, Instant::now()).disarm(node, address) {
+            return Ok(());
+        }
+        let outcome = self.run(slot, NodeCommand::System { action, confirm: false }).await;
+        // A command that failed may have run all the same. One that was rejected has not.
+        if matches!(outcome, Outcome::Rejected(_)) {
+            self.arm(slot);
+        }
+        exception::of_outcome(outcome).map(drop)
+    }
+
+    async fn run(&self, slot: Slot, command: NodeCommand) -> Outcome {
+        self.server.gateway.buses.command(slot.node, command, self.origin.clone()).finished().await
+    }
+}
