@@ -1,8 +1,25 @@
 //! A connection to an MQTT broker, for the JSON topics and for Sparkplug alike.
 
+mod connection;
+mod desk;
+mod dialer;
+mod failure;
+mod lookout;
+mod outbox;
+mod pace;
+mod tls;
+
+pub use connection::Connection;
+pub use desk::Desk;
+pub use dialer::Dialer;
+pub use failure::Failure;
+pub use lookout::Lookout;
+pub use outbox::{Letter, Outbox, Reply};
+pub use pace::{NodePace, Pace, Round};
+
 use crate::config::BrokerConfig;
 
 /// Reads the certificates and keys that `config` names, and says what is wrong with them.
-pub fn check(_config: &BrokerConfig) -> Result<(), String> {
-    Ok(())
+pub fn check(config: &BrokerConfig) -> Result<(), String> {
+    config.tls.as_ref().map_or(Ok(()), |files| tls::client_config(files).map(drop))
 }

@@ -1,7 +1,49 @@
 //! The JSON topics.
 
+mod retained;
+mod session;
+mod topics;
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+use tokio::sync::broadcast::{Receiver, error::RecvError};
+use tokio::task::JoinSet;
+
+use self::session::Session;
+use self::topics::Topics;
+use crate::broker::{Desk, Dialer, Letter, Outbox};
 use crate::config::MqttConfig;
 use crate::gateway::Gateway;
+use crate::image::{Event, Origin};
 
 /// Serves until the gateway closes.
-pub async fn serve(_config: MqttConfig, _gateway: Gateway) {}
+pub async fn serve(config: MqttConfig, gateway: Gateway) {
+    let name = &gateway.config.name;
+    let topics = Topics::new(&config.prefix, name);
+    let client_id = format!("sn5gate-{}-{name}", config.prefix);
+    let mut dialer = Dialer::new("MQTT", client_id, &config.broker, &gateway, &gateway.health.mqtt);
+    let mut desk = Desk::new(&gateway, Origin::new("mqtt", config.access), |all| &all.mqtt);
+    let mut collector = JoinSet::new();
+    collector.spawn(collect_events(gateway.buses.events(), desk.outbox.clone()));
+
+    let mut unconfirmed = VecDeque::new();
+    while let Some(mut connection) = dialer.connect(&topics.status("offline")).await {
+        let session =
+            Session::new(&config, &gateway, &topics, &mut desk, &mut unconfirmed, &mut connection);
+        dialer.ended(session.run().await);
+        // States are published afresh. Results and events are not, so these go out again.
+        let lost = connection.under_way().filter(|message| !message.retain).cloned();
+        unconfirmed = lost.chain(unconfirmed).collect();
+    }
+}
+
+async fn collect_events(mut events: Receiver<Arc<Event>>, outbox: Arc<Outbox>) {
+    loop {
+        match events.recv().await {
+            Ok(event) => outbox.post(Letter::Event(event)),
+            Err(RecvError::Lagged(missed)) => outbox.lose(missed),
+            Err(RecvError::Closed) => return,
+        }
+    }
+}

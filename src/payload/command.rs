@@ -34,6 +34,8 @@ pub trait Command: Sized + 'static {
     /// Each command's name, its fields, and how it is built from them.
     const FORMS: &[(&str, Form<Self>)];
 
+    fn name(&self) -> &'static str;
+
     /// Whether it stops something, and must therefore run whatever else is wrong.
     fn always_runs(&self) -> bool;
 }
@@ -56,6 +58,10 @@ impl<C: Command> Request<C> {
             (None, Cow::Borrowed(_)) => Self::strict(&fields),
         };
         Self { id: fields.lenient("id").next(), command }
+    }
+
+    pub fn name(&self) -> Option<&'static str> {
+        self.command.as_ref().ok().map(C::name)
     }
 
     /// Whether this is a stop, which no limit may refuse.
@@ -131,6 +137,10 @@ impl Command for NodeCommand {
         })),
     ];
 
+    fn name(&self) -> &'static str {
+        NodeCommand::name(self)
+    }
+
     fn always_runs(&self) -> bool {
         self.halts()
     }
@@ -142,6 +152,14 @@ impl Command for GatewayCommand {
         ("apply_recipe", (&["recipe"], |f| f.required("recipe").map(Self::ApplyRecipe))),
         ("save_recipe", (&["recipe"], |f| f.required("recipe").map(Self::SaveRecipe))),
     ];
+
+    fn name(&self) -> &'static str {
+        match self {
+            Self::StopAll => "stop_all",
+            Self::ApplyRecipe(_) => "apply_recipe",
+            Self::SaveRecipe(_) => "save_recipe",
+        }
+    }
 
     fn always_runs(&self) -> bool {
         *self == Self::StopAll

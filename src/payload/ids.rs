@@ -8,13 +8,13 @@ use tokio::sync::watch;
 use tokio::time::Instant;
 
 use super::{Command, Id, Request};
-use crate::image::{Code, NodeId, Outcome, Pending};
+use crate::image::{Code, NodeId, Outcome, Pending, Problem};
 
 /// Counted from the last repeat or the command's end, whichever is later.
 const RETENTION: Duration = Duration::from_secs(60);
 const SWEEP_INTERVAL: Duration = Duration::from_secs(1);
-/// A minute of commands at 200 a second.
-const CAPACITY: usize = 12_000;
+/// A minute of commands at the rate that the brokers' clients are allowed.
+const CAPACITY: usize = 16_000;
 
 /// One interface's recent ids. Cheap to clone.
 #[derive(Debug, Clone, Default)]
@@ -60,7 +60,7 @@ impl IdMemory {
         start: impl FnOnce(C) -> Pending,
     ) -> Ticket {
         let ticket = |repeated, progress| Ticket { id: request.id.clone(), repeated, progress };
-        let refuse = |problem| ticket(false, Progress::Ended(Outcome::Rejected(problem)));
+        let refuse = |problem| Ticket::rejected(request.id.clone(), problem);
         let command = match request.command {
             Ok(command) => command,
             Err(problem) => return refuse(problem),
@@ -84,6 +84,13 @@ impl IdMemory {
             // Forgetting an id early to make room could run its command twice.
             refuse(Code::Busy.with("too many ids within a minute; send fewer commands"))
         }
+    }
+
+    /// Whether a command with this id would be answered from memory.
+    pub fn knows(&self, node: Option<NodeId>, id: &Id) -> bool {
+        let mut entries = self.entries();
+        entries.sweep();
+        entries.known.contains_key(&(node, id.clone()))
     }
 
     fn follow(&self, mut pending: Pending, key: Option<Key>) -> Progress {
@@ -132,6 +139,10 @@ impl Entries {
 }
 
 impl Ticket {
+    pub fn rejected(id: Option<Id>, problem: Problem) -> Self {
+        Self { id, repeated: false, progress: Progress::Ended(Outcome::Rejected(problem)) }
+    }
+
     /// The final result, if the command had ended when the ticket was issued.
     pub fn ended(&self) -> Option<&Outcome> {
         match &self.progress {
