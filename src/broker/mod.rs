@@ -1,6 +1,7 @@
 //! A connection to an MQTT broker, for the JSON topics and for Sparkplug alike.
 
 mod connection;
+mod conversation;
 mod desk;
 mod dialer;
 mod failure;
@@ -10,6 +11,7 @@ mod pace;
 mod tls;
 
 pub use connection::Connection;
+pub use conversation::{Conversation, converse};
 pub use desk::Desk;
 pub use dialer::Dialer;
 pub use failure::Failure;

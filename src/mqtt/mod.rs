@@ -12,7 +12,7 @@ use tokio::task::JoinSet;
 
 use self::session::Session;
 use self::topics::Topics;
-use crate::broker::{Desk, Dialer, Letter, Outbox};
+use crate::broker::{Desk, Dialer, Letter, Outbox, converse};
 use crate::config::MqttConfig;
 use crate::gateway::Gateway;
 use crate::image::{Event, Origin};
@@ -29,9 +29,8 @@ pub async fn serve(config: MqttConfig, gateway: Gateway) {
 
     let mut unconfirmed = VecDeque::new();
     while let Some(mut connection) = dialer.connect(&topics.status("offline")).await {
-        let session =
-            Session::new(&config, &gateway, &topics, &mut desk, &mut unconfirmed, &mut connection);
-        dialer.ended(session.run().await);
+        let session = Session::new(&config, &gateway, &topics, &mut unconfirmed);
+        dialer.ended(converse(session, &mut connection, &mut desk, &gateway).await);
         // States are published afresh. Results and events are not, so these go out again.
         let lost = connection.under_way().filter(|message| !message.retain).cloned();
         unconfirmed = lost.chain(unconfirmed).collect();

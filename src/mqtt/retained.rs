@@ -16,7 +16,6 @@ use crate::payload::{BusState, ChangeoverReport, NodeDiagnostics, NodeInfo, Node
 const COUNTER_INTERVAL: Duration = Duration::from_secs(5);
 
 pub struct Retained<'a> {
-    pub lookout: Lookout,
     config: &'a MqttConfig,
     gateway: &'a Gateway,
     topics: &'a Topics,
@@ -49,8 +48,7 @@ impl<'a> Retained<'a> {
         subjects.extend((0..gateway.buses.len()).map(bus));
         subjects.push(Subject::Changeover(Pace::new(Duration::ZERO)));
         subjects.push(Subject::Gateway(Pace::new(COUNTER_INTERVAL)));
-        let lookout = Lookout::new(gateway);
-        Self { lookout, config, gateway, topics, subjects, next: 0, announced: false }
+        Self { config, gateway, topics, subjects, next: 0, announced: false }
     }
 
     pub fn is_announced(&self) -> bool {
@@ -58,23 +56,23 @@ impl<'a> Retained<'a> {
     }
 
     /// Publishes what has changed, as far as there is room.
-    pub fn publish(&mut self, connection: &mut Connection) {
-        let Some(mut round) = self.lookout.begin_round() else { return };
+    pub fn publish(&mut self, lookout: &mut Lookout, connection: &mut Connection) {
+        let Some(mut round) = lookout.begin_round() else { return };
         for _ in 0..self.subjects.len() {
             if !connection.has_room(true) {
                 return;
             }
-            self.publish_next(connection, &mut round);
+            self.publish_next(lookout, connection, &mut round);
             self.next = (self.next + 1) % self.subjects.len();
             if self.next == 0 && !self.announced {
                 connection.publish(self.topics.status("online"));
                 self.announced = true;
             }
         }
-        self.lookout.complete(round);
+        lookout.complete(round);
     }
 
-    fn publish_next(&mut self, to: &mut Connection, round: &mut Round) {
+    fn publish_next(&mut self, lookout: &Lookout, to: &mut Connection, round: &mut Round) {
         let (buses, topics) = (&self.gateway.buses, self.topics);
         match &mut self.subjects[self.next] {
             Subject::Node(id, pace) => {
@@ -104,7 +102,7 @@ impl<'a> Retained<'a> {
                 }
             }
             Subject::Changeover(pace) => {
-                let image = self.lookout.changeover();
+                let image = lookout.changeover();
                 if pace.is_due(image.clone(), (), round) {
                     to.publish(topics.state("changeover", &ChangeoverReport::new(&image, buses)));
                 }

@@ -1,0 +1,89 @@
+//! The loop that runs over each connection, whatever is spoken on it.
+
+use std::time::Duration;
+
+use rumqttc::Publish;
+use tokio::time::timeout;
+
+use super::{Connection, Desk, Failure, Lookout};
+use crate::gateway::Gateway;
+
+/// With the connection's farewell, this stays within the time that the daemon allows.
+const LAST_WORDS: Duration = Duration::from_secs(1);
+
+/// One interface's part in one connection. None of it may wait.
+pub trait Conversation {
+    fn subscribe(&mut self, connection: &mut Connection);
+
+    fn receive(&mut self, message: &Publish, desk: &mut Desk, connection: &Connection);
+
+    /// Whether a change of the image could be published now.
+    fn wants_changes(&self, connection: &Connection) -> bool;
+
+    /// Publishes as much as there is room for. States go before the outbox, so that whoever
+    /// sees a move's result has seen its arrival.
+    fn publish(&mut self, lookout: &mut Lookout, desk: &Desk, connection: &mut Connection);
+
+    /// Whether it wants to leave this connection.
+    fn is_over(&self) -> bool {
+        false
+    }
+
+    fn will(&self) -> Publish;
+}
+
+/// Runs until the connection fails, the conversation is over or the gateway closes.
+pub async fn converse(
+    mut conversation: impl Conversation,
+    connection: &mut Connection,
+    desk: &mut Desk,
+    gateway: &Gateway,
+) -> Result<(), Failure> {
+    conversation.subscribe(connection);
+    let mut turns = Turns { conversation, connection, desk, lookout: Lookout::new(gateway) };
+    tokio::select! {
+        ended = turns.take_until(|turns| turns.conversation.is_over()) => ended?,
+        () = gateway.closed() => {
+            let last_words = async {
+                turns.desk.settled().await;
+                turns.take_until(|turns| turns.desk.outbox.is_empty()).await
+            };
+            let _ = timeout(LAST_WORDS, last_words).await;
+        }
+    }
+    turns.connection.leave(turns.conversation.will()).await;
+    Ok(())
+}
+
+struct Turns<'a, C> {
+    conversation: C,
+    connection: &'a mut Connection,
+    desk: &'a mut Desk,
+    lookout: Lookout,
+}
+
+impl<C: Conversation> Turns<'_, C> {
+    /// Cancel safe.
+    async fn take_until(&mut self, is_done: fn(&Self) -> bool) -> Result<(), Failure> {
+        loop {
+            // To show up is to promise that commands are heard.
+            let is_listening = self.connection.is_subscribed();
+            if is_listening {
+                self.conversation.publish(&mut self.lookout, self.desk, self.connection);
+            }
+            if is_done(self) {
+                return Ok(());
+            }
+            let wants_changes = is_listening && self.conversation.wants_changes(self.connection);
+            tokio::select! {
+                message = self.connection.next() => {
+                    if let Some(message) = message? {
+                        self.conversation.receive(&message, self.desk, self.connection);
+                    }
+                }
+                () = self.lookout.due(), if wants_changes => {}
+                () = self.desk.outbox.posted() => {}
+            }
+        }
+    }
+}
