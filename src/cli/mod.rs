@@ -3,6 +3,8 @@
 mod check;
 #[cfg(feature = "demo")]
 mod demo;
+mod generate;
+mod health;
 mod logging;
 mod registers;
 mod run;
@@ -31,6 +33,11 @@ enum Command {
     Registers(registers::Arguments),
     /// Offer simulated devices on a pseudo-terminal.
     Simulate(simulate::Arguments),
+    /// Ask the running gateway whether it is healthy.
+    Health(health::Arguments),
+    /// Write the man pages and the shell completions.
+    #[command(hide = true)]
+    Generate(generate::Arguments),
 }
 
 #[derive(Debug, clap::Args)]
@@ -65,6 +72,8 @@ pub fn main() -> ExitCode {
         Command::Check(arguments) => check::run(arguments),
         Command::Registers(arguments) => registers::run(arguments),
         Command::Simulate(arguments) => simulate::run(arguments),
+        Command::Health(arguments) => health::run(arguments),
+        Command::Generate(arguments) => generate::run(arguments),
     };
     let Err(failure) = result else { return ExitCode::SUCCESS };
     eprintln!("error: {failure}");
