@@ -1,43 +1,226 @@
 //! Recipes, run through the same commands as any client's.
 
+mod book;
+mod file;
+mod library;
+mod number;
+mod run;
+mod sequence;
+mod sheet;
+mod table;
+mod teach;
+#[cfg(test)]
+mod tests;
+
+use std::future::poll_fn;
 use std::net::IpAddr;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::task::Poll;
+use std::time::Duration;
 
-use tokio::sync::watch;
+use tokio::sync::{Notify, mpsc, watch};
 
-use crate::config::Config;
-use crate::image::{ChangeoverImage, Code, Origin, Pending, RecipeKey};
+pub use self::book::Book;
+use self::file::RecipeFile;
+use self::library::Save;
+use self::run::{Run, Snapshot};
+use self::sequence::Sequence;
+use crate::config::{Access, Config, NodeConfig};
+use crate::image::{ChangeoverImage, ChangeoverState, Code, Event, EventKind, NodeImage};
+use crate::image::{Origin, Outcome, Pending, Problem, RecipeKey};
 use crate::port::Buses;
+
+/// A bus thread that is held up wakes nobody.
+const LOOK_AT_LEAST_EVERY: Duration = Duration::from_millis(250);
 
 /// Cheap to clone.
 #[derive(Debug, Clone)]
 pub struct Changeover {
+    buses: Buses,
+    max_moving: Option<usize>,
+    book: watch::Sender<Arc<Book>>,
+    /// `None` without a recipe file.
+    saves: Option<mpsc::Sender<Save>>,
     image: watch::Sender<ChangeoverImage>,
+    run: Arc<Mutex<Option<Run>>>,
+    started: Arc<Notify>,
 }
 
 /// The number of recipes in the configured file, if there is one, or what is wrong with it.
-pub fn check(_config: &Config) -> Result<Option<usize>, String> {
-    Ok(None)
+pub fn check(config: &Config) -> Result<Option<usize>, String> {
+    let count = |file: RecipeFile| Ok(file.load()?.map_or(0, |recipes| recipes.len()));
+    RecipeFile::of(config).map(count).transpose()
 }
 
 impl Changeover {
     /// Needs a tokio runtime.
-    pub fn start(_config: &Config, _buses: Buses) -> Self {
-        Self { image: watch::Sender::default() }
+    pub fn start(config: &Config, buses: Buses) -> Self {
+        let book = watch::Sender::default();
+        let file = RecipeFile::of(config);
+        let changeover = Self {
+            saves: file.map(|file| library::start(file, book.clone(), buses.clone())),
+            buses,
+            max_moving: config.max_moving,
+            book,
+            image: watch::Sender::default(),
+            run: Arc::default(),
+            started: Arc::default(),
+        };
+        tokio::spawn(changeover.clone().supervise());
+        changeover
     }
 
     pub fn image(&self) -> watch::Receiver<ChangeoverImage> {
         self.image.subscribe()
     }
 
-    /// By the time this returns, the image shows the changeover as running or refused.
-    pub fn apply(&self, _recipe: RecipeKey, _origin: Origin) -> Pending {
-        Pending::rejected(Code::Unsupported.with("not built yet"))
+    pub fn book(&self) -> Arc<Book> {
+        self.book.borrow().clone()
     }
 
-    pub fn save(&self, _recipe: RecipeKey, _origin: Origin) -> Pending {
-        Pending::rejected(Code::Unsupported.with("not built yet"))
+    /// By the time this returns, the image shows the changeover as running or refused.
+    pub fn apply(&self, key: RecipeKey, origin: Origin) -> Pending {
+        // Neither of these refusals may change what other clients see.
+        if let Err(problem) = origin.check_access(Access::Operate).and(self.check_idle()) {
+            return Pending::rejected(problem);
+        }
+        let book = self.book();
+        let found = self.check_configured().and_then(|_| book.find(&key));
+        let recipe = found.as_ref().ok().map(|recipe| (recipe.number, recipe.name.clone()));
+        let machine = Snapshot::of(&self.buses);
+        let plan = found.and_then(|it| Sequence::plan(&it.targets, self.max_moving, &machine));
+        let sequence = match plan {
+            Ok(sequence) => sequence,
+            Err(problem) => {
+                let what = format!("refused for {}", origin.name);
+                self.show(recipe, ChangeoverState::Failed, &what, Some(&problem));
+                return Pending::rejected(problem);
+            }
+        };
+        self.show(recipe, ChangeoverState::Running, &format!("started by {}", origin.name), None);
+        let (responder, pending) = Pending::new();
+        let origin = Origin { name: format!("changeover by {}", origin.name).into(), ..origin };
+        *self.run() = Some(Run::new(sequence, origin, responder));
+        self.advance();
+        self.started.notify_one();
+        pending
+    }
+
+    pub fn save(&self, key: RecipeKey, origin: Origin) -> Pending {
+        let allowed = origin.check_access(Access::Configure).and(self.check_idle());
+        let place = allowed.and(self.check_configured()).and_then(|saves| {
+            saves.try_reserve().map_err(|_| Code::Busy.with("too many saves are waiting"))
+        });
+        place.map_or_else(Pending::rejected, |place| {
+            let (responder, pending) = Pending::new();
+            let images = Snapshot::of(&self.buses).images;
+            place.send(Save { key, client: origin.name, images, responder });
+            pending
+        })
     }
 
     /// Stops the changeover if this Modbus client requested it and it still runs.
-    pub fn cancel(&self, _plc: IpAddr) {}
+    pub fn cancel(&self, plc: IpAddr) {
+        if self.run().as_ref().is_some_and(|run| run.origin.plc == Some(plc)) {
+            self.end(Err(Code::Stopped.with(format!("the PLC at {plc} withdrew its request"))));
+        }
+    }
+
+    async fn supervise(self) {
+        let mut changes = self.buses.changes();
+        loop {
+            self.started.notified().await;
+            while self.run().is_some() {
+                let move_ended = poll_fn(|context| {
+                    self.run().as_mut().map_or(Poll::Ready(()), |run| run.poll_moves(context))
+                });
+                tokio::select! {
+                    () = move_ended => {}
+                    () = self.started.notified() => {}
+                    Ok(()) = changes.changed() => {}
+                    () = tokio::time::sleep(LOOK_AT_LEAST_EVERY) => {}
+                }
+                self.advance();
+            }
+        }
+    }
+
+    fn advance(&self) {
+        let progress = self.run().as_mut().map(|run| {
+            run.advance(&self.buses).map(|()| (run.sequence.stage(), run.sequence.awaited()))
+        });
+        match progress {
+            None => {}
+            Some(Err(problem)) => self.end(Err(problem)),
+            Some(Ok((None, _))) => self.end(Ok(())),
+            Some(Ok((stage, awaited))) => {
+                self.image.send_if_modified(|image| {
+                    let changed = image.awaited != awaited;
+                    (image.stage, image.awaited) = (stage, awaited);
+                    changed
+                });
+            }
+        }
+    }
+
+    fn end(&self, result: Result<(), Problem>) {
+        let Some(run) = self.run().take() else { return };
+        let recipe = self.image.borrow().recipe.clone();
+        match &result {
+            Ok(()) => self.show(recipe, ChangeoverState::Done, "done", None),
+            Err(problem) => self.show(recipe, ChangeoverState::Failed, "failed", Some(problem)),
+        }
+        run.end(result.map_or_else(Outcome::Failed, |()| Outcome::DONE), &self.buses);
+    }
+
+    /// Publishes a new state, and announces it as `what` happened.
+    fn show(
+        &self,
+        recipe: Option<(u16, String)>,
+        state: ChangeoverState,
+        what: &str,
+        problem: Option<&Problem>,
+    ) {
+        let to = recipe.as_ref().map(|(number, name)| format!(" to recipe {number} ({name})"));
+        let cause = problem.map(|problem| format!(": {problem}"));
+        let (to, cause) = (to.unwrap_or_default(), cause.unwrap_or_default());
+        self.image.send_modify(|image| {
+            let done = recipe.as_ref().filter(|_| state == ChangeoverState::Done);
+            let applied = done.map_or(image.applied, |(number, _)| *number);
+            let problem = problem.cloned();
+            *image = ChangeoverImage { state, recipe, applied, problem, ..Default::default() };
+        });
+        let message = format!("changeover{to} {what}{cause}");
+        self.buses.announce(Event::now(EventKind::Changeover, message));
+    }
+
+    fn check_idle(&self) -> Result<(), Problem> {
+        match *self.run() {
+            Some(_) => Code::Busy.err("a changeover is running; wait for it, or stop it"),
+            None => Ok(()),
+        }
+    }
+
+    fn check_configured(&self) -> Result<&mpsc::Sender<Save>, Problem> {
+        let missing = || Code::Unsupported.with("the configuration names no `recipes` file");
+        self.saves.as_ref().ok_or_else(missing)
+    }
+
+    fn run(&self) -> MutexGuard<'_, Option<Run>> {
+        self.run.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+/// The problem, with the name of the node that has it.
+fn blame(node: &NodeConfig, problem: Problem) -> Problem {
+    problem.code.with(format!("{}: {problem}", node.name))
+}
+
+fn check_clear(obstacles: &[Problem]) -> Result<(), Problem> {
+    let messages: Vec<_> = obstacles.iter().map(|problem| problem.message.as_str()).collect();
+    if messages.is_empty() { Ok(()) } else { Code::NotReady.err(messages.join(" | ")) }
+}
+
+fn check_standing(image: &NodeImage) -> Result<(), Problem> {
+    if image.moving { Code::Busy.err("it is moving; wait until it stands") } else { Ok(()) }
 }

@@ -1,0 +1,94 @@
+//! Carries out a sequence on the buses.
+
+use std::pin::Pin;
+use std::sync::Arc;
+use std::task::{Context, Poll, Waker};
+
+use super::sequence::{Machine, Move, Sequence};
+use crate::config::NodeConfig;
+use crate::image::{BusImage, NodeCommand, NodeId, NodeImage, Origin, Outcome, Problem, Responder};
+use crate::port::Buses;
+
+/// Each bus at one instant.
+pub struct Snapshot<'a> {
+    buses: &'a Buses,
+    pub images: Vec<Arc<BusImage>>,
+}
+
+impl<'a> Snapshot<'a> {
+    pub fn of(buses: &'a Buses) -> Self {
+        Self { buses, images: buses.iter().map(|bus| bus.image()).collect() }
+    }
+}
+
+impl Machine for Snapshot<'_> {
+    fn node(&self, id: NodeId) -> (&NodeConfig, NodeImage) {
+        (self.buses.config(id), self.images[id.bus].nodes[id.node])
+    }
+}
+
+type Finishing = Pin<Box<dyn Future<Output = Outcome> + Send>>;
+
+/// A changeover that is running.
+pub struct Run {
+    pub sequence: Sequence,
+    pub origin: Origin,
+    responder: Responder,
+    sent: Vec<(NodeId, Finishing)>,
+    results: Vec<(NodeId, Outcome)>,
+}
+
+impl Run {
+    pub fn new(sequence: Sequence, origin: Origin, mut responder: Responder) -> Self {
+        responder.accept();
+        Self { sequence, origin, responder, sent: Vec::new(), results: Vec::new() }
+    }
+
+    /// Ready once a move has ended. [`Self::advance`] then acts on it.
+    pub fn poll_moves(&mut self, context: &mut Context<'_>) -> Poll<()> {
+        self.sent.retain_mut(|(node, finishing)| {
+            let Poll::Ready(outcome) = finishing.as_mut().poll(context) else { return true };
+            self.results.push((*node, outcome));
+            false
+        });
+        if self.results.is_empty() { Poll::Pending } else { Poll::Ready(()) }
+    }
+
+    /// Sends the moves that are due.
+    pub fn advance(&mut self, buses: &Buses) -> Result<(), Problem> {
+        let machine = self.take_results(buses)?;
+        for Move { node, target, interruptions } in self.sequence.advance(&machine)? {
+            let origin = Origin { unless_interrupted: Some(interruptions), ..self.origin.clone() };
+            let pending = buses.command(node, NodeCommand::Move { target }, origin);
+            self.sent.push((node, Box::pin(pending.finished())));
+        }
+        Ok(())
+    }
+
+    /// Stops what it still has moving, and answers its client.
+    pub fn end(mut self, outcome: Outcome, buses: &Buses) {
+        // The outcome is settled; the results only tell which moves are over.
+        let _ = self.take_results(buses);
+        for node in self.sequence.to_stop(&Snapshot::of(buses)) {
+            buses.command(node, NodeCommand::Stop { mode: None }, self.origin.clone());
+        }
+        self.responder.finish(outcome);
+    }
+
+    /// The snapshot is taken after the results, so it is at least as new as they are.
+    fn take_results<'a>(&mut self, buses: &'a Buses) -> Result<Snapshot<'a>, Problem> {
+        let _ = self.poll_moves(&mut Context::from_waker(Waker::noop()));
+        let machine = Snapshot::of(buses);
+        let mut verdict = Ok(());
+        for (node, outcome) in self.results.drain(..) {
+            verdict = verdict.and(self.sequence.conclude(node, &outcome, &machine));
+        }
+        verdict.map(|()| machine)
+    }
+}
+
+impl std::fmt::Debug for Run {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        self.sequence.fmt(f)
+    }
+}
