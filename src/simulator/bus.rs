@@ -103,6 +103,7 @@ impl Bus {
         &self.devices
     }
 
+    #[cfg(test)]
     pub fn devices_mut(&mut self) -> &mut [Device] {
         &mut self.devices
     }

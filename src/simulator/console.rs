@@ -43,7 +43,10 @@ impl Bus {
                 let usages = COMMANDS.iter().map(|(name, arguments)| format!("{name}{arguments}"));
                 Ok(usages.collect::<Vec<_>>().join("; "))
             }
-            ["show", node] => Ok(describe(self.node(node)?).to_string()),
+            ["show", node] => {
+                let address = spec::address(node)?;
+                Ok(describe(self.device(address).ok_or_else(|| nobody_at(address))?).to_string())
+            }
             ["journal", node] => {
                 let events =
                     self.node(node)?.drain_journal().map(|(_, event)| format!("{event:?}"));
