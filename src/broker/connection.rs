@@ -21,6 +21,8 @@ const CAPACITY: u16 = 128;
 /// All that MQTT allows. The client cannot skip a message, only give up the connection, and a
 /// retained one would come again with the next.
 const LARGEST_PACKET: usize = 268_435_455;
+/// An acknowledgement this late means that commands may have been held up as well.
+const STALL: Duration = Duration::from_secs(1);
 const FAREWELL: Duration = Duration::from_millis(700);
 
 pub struct Connection {
@@ -30,7 +32,8 @@ pub struct Connection {
     _poller: JoinSet<()>,
     /// Handed to the client, which reports each in turn as it writes it.
     unwritten: VecDeque<Publish>,
-    unacknowledged: Vec<Publish>,
+    /// Each with the time when it was written.
+    unacknowledged: Vec<(Publish, Instant)>,
     unanswered_requests: usize,
     listening_since: Instant,
     /// The client has turned a request down.
@@ -75,6 +78,7 @@ impl Connection {
         self.unanswered_requests == 0
     }
 
+    /// Since when messages have been arriving without a gap, as far as can be told.
     pub fn listening_since(&self) -> Instant {
         self.listening_since
     }
@@ -94,7 +98,7 @@ impl Connection {
 
     /// What the broker may not have, oldest first.
     pub fn under_way(&self) -> impl Iterator<Item = &Publish> {
-        self.unacknowledged.iter().chain(&self.unwritten)
+        self.unacknowledged.iter().map(|(message, _)| message).chain(&self.unwritten)
     }
 
     /// Waits for a message, or for other progress (`None`), such as more room. Cancel safe.
@@ -102,14 +106,19 @@ impl Connection {
         if self.broken && self.events.is_empty() {
             return Err(ConnectionError::RequestsDone.into());
         }
-        match self.events.recv().await.ok_or(ConnectionError::RequestsDone)?? {
+        let event = self.events.recv().await.ok_or(ConnectionError::RequestsDone)??;
+        let now = Instant::now();
+        if self.unacknowledged.first().is_some_and(|(_, written)| now - *written > STALL) {
+            self.listening_since = now;
+        }
+        match event {
             Event::Incoming(Packet::Publish(message)) => return Ok(Some(message)),
             Event::Incoming(Packet::PubAck(ack)) => {
-                self.unacknowledged.retain(|message| message.pkid != ack.pkid);
+                self.unacknowledged.retain(|(message, _)| message.pkid != ack.pkid);
             }
             Event::Incoming(Packet::SubAck(ack)) => {
                 self.unanswered_requests = self.unanswered_requests.saturating_sub(1);
-                self.listening_since = Instant::now();
+                self.listening_since = now;
                 if ack.return_codes.contains(&SubscribeReasonCode::Failure) {
                     tracing::warn!("the broker refused a subscription; check its access rules");
                 }
@@ -120,7 +129,8 @@ impl Connection {
             Event::Outgoing(Outgoing::Publish(pkid)) => {
                 let written = self.unwritten.pop_front();
                 let awaited = written.filter(|message| message.qos != QoS::AtMostOnce);
-                self.unacknowledged.extend(awaited.map(|message| Publish { pkid, ..message }));
+                self.unacknowledged
+                    .extend(awaited.map(|message| (Publish { pkid, ..message }, now)));
             }
             _ => {}
         }
@@ -162,4 +172,52 @@ async fn poll(mut event_loop: EventLoop, report: mpsc::Sender<Result<Event, Conn
         let _ = report.send(Ok(event)).await;
     }
     let _ = report.send(Err(error)).await;
+}
+
+#[cfg(test)]
+mod tests {
+    use tokio::io::AsyncWriteExt;
+    use tokio::net::{TcpListener, TcpStream};
+
+    use super::*;
+
+    /// The broker's end accepts the connection, and then says only what the test makes it say.
+    async fn connect() -> (Connection, TcpStream) {
+        let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
+        let options = MqttOptions::new("test", "127.0.0.1", listener.local_addr().unwrap().port());
+        let accept = async {
+            let (mut broker, _) = listener.accept().await.unwrap();
+            broker.write_all(&[0x20, 2, 0, 0]).await.unwrap();
+            broker
+        };
+        let (connection, broker) = tokio::join!(Connection::open(options), accept);
+        (connection.unwrap(), broker)
+    }
+
+    #[tokio::test]
+    async fn a_message_takes_up_room_until_it_is_itself_acknowledged() {
+        let (mut connection, mut broker) = connect().await;
+        for number in 1..=WINDOW {
+            assert!(connection.has_room(false));
+            connection.publish(Publish::new(number.to_string(), QoS::AtLeastOnce, ""));
+        }
+        while !connection.unwritten.is_empty() {
+            connection.next().await.unwrap();
+        }
+        assert!(!connection.has_room(false) && connection.has_room(true));
+
+        broker.write_all(&[0x40, 2, 0, 2]).await.unwrap();
+        connection.next().await.unwrap();
+        assert!(connection.has_room(false));
+        assert!(connection.under_way().take(2).map(|message| &message.topic).eq(["1", "3"]));
+    }
+
+    #[tokio::test]
+    async fn a_message_that_comes_with_the_end_of_the_connection_is_heard() {
+        let (mut connection, mut broker) = connect().await;
+        broker.write_all(b"\x30\x07\0\x01tstop").await.unwrap();
+        broker.shutdown().await.unwrap();
+        assert_eq!(connection.next().await.unwrap().unwrap().payload, "stop");
+        assert!(connection.next().await.is_err());
+    }
 }
