@@ -8,6 +8,8 @@ mod changeover;
 mod cli;
 mod config;
 mod daemon;
+#[cfg(feature = "demo")]
+mod demo;
 mod device;
 mod gateway;
 mod http;

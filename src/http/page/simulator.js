@@ -1,0 +1,63 @@
+// The demo's stand-in for hands on the machine. A real gateway has no such routes.
+
+import { get, post } from "./api.js";
+import { make, notify } from "./dom.js";
+import { whileHeld } from "./hold.js";
+
+let simulated = false;
+
+export async function findSimulator() {
+  simulated = await get("api/demo").then(
+    () => true,
+    () => false,
+  );
+}
+
+/**
+ * Fills `panel`, and returns the function that points its buttons at an axis.
+ * @param {HTMLElement} panel
+ * @param {{faults: boolean}} offers
+ */
+export function simulatorButtons(panel, { faults }) {
+  let current = "";
+
+  /**
+   * @param {string} name
+   * @param {string} action
+   */
+  async function act(name, action) {
+    const { message } = await post(`api/demo/${encodeURIComponent(name)}/${action}`, {});
+    if (message) notify(message);
+    return !message;
+  }
+  const [left, right, finish, fault, power] = [
+    ["↺ Turn", "counter_clockwise", "hold"],
+    ["↻ Turn", "clockwise", "hold"],
+    ["Turn it for me", "finish"],
+    ["Trip a fault", "fault"],
+    ["Cut the power", "power"],
+  ].map(([label, action, held]) => {
+    const button = make("button", held, label);
+    button.dataset.action = action;
+    if (held) {
+      whileHeld(button, () => {
+        const name = current;
+        return { repeat: () => act(name, action) };
+      });
+    } else {
+      button.addEventListener("click", () => act(current, action));
+    }
+    return button;
+  });
+  panel.classList.add("operate");
+  panel.append(make("span", "hint", "Simulated machine"), left, right, finish);
+  if (faults) panel.append(fault, power);
+
+  return (/** @type {Axis} */ axis) => {
+    current = axis.name;
+    panel.hidden = !simulated;
+    for (const button of [left, right, finish]) button.hidden = axis.info.kind !== "indicator";
+    const label = axis.online ? "Cut the power" : "Restore the power";
+    if (power.textContent !== label) power.textContent = label;
+  };
+}
