@@ -14,6 +14,7 @@ mod device;
 mod gateway;
 mod http;
 mod image;
+mod link;
 mod master;
 mod modbus;
 mod mqtt;

@@ -1,25 +1,131 @@
 //! Wires the buses to the interfaces, and takes them apart again in a safe order.
 
+mod systemd;
+
 use std::io;
 use std::net::SocketAddr;
+use std::sync::Arc;
+use std::time::Duration;
 
+use tokio::net::TcpListener;
+use tokio::signal::unix::{Signal, SignalKind, signal};
+use tokio::sync::watch;
+use tokio::task::{self, JoinSet};
+
+use crate::changeover::Changeover;
 use crate::config::Config;
+use crate::gateway::Gateway;
+use crate::port::BusThreads;
+use crate::{http, modbus, mqtt, sparkplug};
+
+/// For the interfaces to send their last results and say goodbye.
+const GOODBYE: Duration = Duration::from_secs(2);
 
 /// A running gateway.
 #[derive(Debug)]
 pub struct Daemon {
     pub modbus_address: Option<SocketAddr>,
     pub http_address: Option<SocketAddr>,
+    gateway: Gateway,
+    threads: BusThreads,
+    interfaces: JoinSet<()>,
+    closing: watch::Sender<bool>,
+    signals: Signals,
+}
+
+#[derive(Debug)]
+struct Signals {
+    terminate: Signal,
+    interrupt: Signal,
+    /// A closed terminal must stop the axes too, and not just kill their master.
+    hangup: Signal,
+    trace: Signal,
 }
 
 impl Daemon {
     /// Binds the listeners, then opens the ports. `routes` are served beside the page's own.
-    pub async fn start(_config: Config, _routes: axum::Router) -> io::Result<Self> {
-        Err(io::Error::other("not built yet"))
+    pub async fn start(config: Config, routes: axum::Router) -> io::Result<Self> {
+        let signals = Signals {
+            terminate: signal(SignalKind::terminate())?,
+            interrupt: signal(SignalKind::interrupt())?,
+            hangup: signal(SignalKind::hangup())?,
+            trace: signal(SignalKind::user_defined1())?,
+        };
+        let modbus =
+            listen("Modbus TCP", config.modbus.as_ref().map(|modbus| modbus.listen)).await?;
+        let http = listen("HTTP", config.http.as_ref().map(|http| http.listen)).await?;
+        let modbus_address = modbus.as_ref().map(TcpListener::local_addr).transpose()?;
+        let http_address = http.as_ref().map(TcpListener::local_addr).transpose()?;
+
+        let mut threads = BusThreads::new(&config.buses);
+        let closing = watch::Sender::new(false);
+        let gateway = Gateway {
+            changeover: Changeover::start(&config, threads.buses().clone()),
+            buses: threads.buses().clone(),
+            health: Arc::default(),
+            closing: closing.subscribe(),
+            config: Arc::new(config.clone()),
+        };
+        let watchdog = config.modbus.as_ref().map_or(Duration::ZERO, |modbus| modbus.watchdog);
+
+        let mut interfaces = JoinSet::new();
+        if let Some((listener, config)) = modbus.zip(config.modbus) {
+            interfaces.spawn(modbus::serve(listener, config, gateway.clone()));
+        }
+        if let Some((listener, config)) = http.zip(config.http) {
+            interfaces.spawn(http::serve(listener, routes, config, gateway.clone()));
+        }
+        if let Some(config) = config.mqtt {
+            interfaces.spawn(mqtt::serve(config, gateway.clone()));
+        }
+        if let Some(config) = config.sparkplug {
+            interfaces.spawn(sparkplug::serve(config, gateway.clone()));
+        }
+        // They subscribe to the events when they first run.
+        task::yield_now().await;
+        threads.start(watchdog)?;
+        Ok(Self { modbus_address, http_address, gateway, threads, interfaces, closing, signals })
     }
 
     /// Runs until SIGTERM or SIGINT, then stops every actuator and closes the interfaces.
-    pub async fn run(self) -> io::Result<()> {
-        Ok(())
+    pub async fn run(mut self) -> io::Result<()> {
+        let result = self.serve().await;
+        tracing::info!("shutting down");
+        systemd::stopping();
+        // The interfaces go on meanwhile, so that clients get the results of their commands.
+        task::spawn_blocking(move || drop(self.threads)).await?;
+        self.closing.send_replace(true);
+        let goodbyes = async { while self.interfaces.join_next().await.is_some() {} };
+        let _ = tokio::time::timeout(GOODBYE, goodbyes).await;
+        result
     }
+
+    async fn serve(&mut self) -> io::Result<()> {
+        let mut supervision = std::pin::pin!(systemd::report(self.gateway.buses.clone()));
+        loop {
+            tokio::select! {
+                _ = self.signals.terminate.recv() => return Ok(()),
+                _ = self.signals.interrupt.recv() => return Ok(()),
+                _ = self.signals.hangup.recv() => return Ok(()),
+                _ = self.signals.trace.recv() => for bus in self.gateway.buses.iter() {
+                    let state = if bus.toggle_tracing() { "on" } else { "off" };
+                    tracing::info!(bus = bus.config.name, "telegram tracing is {state}");
+                },
+                // Without one of its interfaces the gateway could miss a stop.
+                Some(_) = self.interfaces.join_next() => {
+                    return Err(io::Error::other("an interface has ended unexpectedly"));
+                }
+                never = &mut supervision => match never {},
+            }
+        }
+    }
+}
+
+async fn listen(interface: &str, address: Option<SocketAddr>) -> io::Result<Option<TcpListener>> {
+    let Some(address) = address else { return Ok(None) };
+    let listener = TcpListener::bind(address).await.map_err(|error| {
+        io::Error::new(error.kind(), format!("{interface} cannot listen on {address}: {error}"))
+    })?;
+    tracing::info!("{interface} listens on {}", listener.local_addr()?);
+    Ok(Some(listener))
 }

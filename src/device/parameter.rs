@@ -2,7 +2,7 @@
 
 use std::ops::RangeInclusive;
 
-use super::{Gear, Model, Protocol};
+use super::{Gear, Model, Protocol, address};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Parameter {
@@ -118,6 +118,15 @@ impl Parameter {
 
     pub fn is_stored(&self) -> bool {
         self.storage != Storage::Volatile
+    }
+
+    /// Scaling comes before the values that it gives their meaning, and the lock comes last.
+    pub fn write_order(&self) -> u8 {
+        match (self.address, self.effect) {
+            (address::PROGRAMMING_LOCK, _) => 2,
+            (_, Effect::Scaling) => 0,
+            _ => 1,
+        }
     }
 
     /// What `value` stands for, if this is a choice.

@@ -50,6 +50,11 @@ impl SystemCommand {
         matches!(self.as_write(), (address::SYSTEM_COMMAND, 1..=5))
     }
 
+    /// Afterwards nothing that was known of the device holds.
+    pub fn renews_device(self) -> bool {
+        self == Self::Restart || self.is_factory_reset()
+    }
+
     /// The parameter and the value that run it.
     pub fn as_write(self) -> (u8, i32) {
         match self {

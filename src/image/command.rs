@@ -1,5 +1,6 @@
 //! What clients can ask for, whichever interface they use.
 
+use std::fmt;
 use std::net::IpAddr;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -7,6 +8,7 @@ use std::time::{Duration, Instant};
 use super::{Code, Problem};
 use crate::config::{Access, StopMode};
 use crate::device::SystemCommand;
+use crate::text::excerpt;
 
 /// Positions are in the user's units, parameter values are raw.
 #[derive(Debug, Clone, PartialEq)]
@@ -138,9 +140,31 @@ impl NodeCommand {
         }
     }
 
+    /// These leave the control word alone, and wait their turn in the cycle's spare slot.
+    pub const fn is_parameter_access(&self) -> bool {
+        !matches!(self.needs(), Access::Operate)
+    }
+
     /// These run whatever their `id`, and however full a queue is.
     pub const fn halts(&self) -> bool {
         matches!(self, Self::Stop { .. } | Self::Pause)
+    }
+}
+
+impl fmt::Display for NodeCommand {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.name())?;
+        match self {
+            Self::Move { target } => write!(f, " to {target}"),
+            Self::MoveBy { distance } => write!(f, " {distance:+}"),
+            Self::Jog { heading: Heading::Positive, .. } => write!(f, " positive"),
+            Self::Jog { heading: Heading::Negative, .. } => write!(f, " negative"),
+            Self::Speed { rpm, .. } => write!(f, " {rpm} rpm"),
+            Self::Calibrate { value: Some(value) } => write!(f, " to {value}"),
+            Self::Write { parameter, value, .. } => write!(f, " {} = {value}", excerpt(parameter)),
+            Self::System { action, .. } => write!(f, " {}", action.name()),
+            _ => Ok(()),
+        }
     }
 }
 

@@ -71,6 +71,13 @@ impl Outcome {
     }
 }
 
+/// For a command that was accepted.
+impl From<Result<(), Problem>> for Outcome {
+    fn from(result: Result<(), Problem>) -> Self {
+        result.map_or_else(Self::Failed, |()| Self::DONE)
+    }
+}
+
 impl Pending {
     pub fn new() -> (Responder, Self) {
         let (accept, accepted) = oneshot::channel();

@@ -1,5 +1,7 @@
 //! Why a command failed or was rejected.
 
+use crate::device::ParameterError;
+
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 #[error("{message}")]
 pub struct Problem {
@@ -62,5 +64,17 @@ impl Code {
 
     pub fn err<T>(self, message: impl Into<String>) -> Result<T, Problem> {
         Err(self.with(message))
+    }
+}
+
+impl From<ParameterError> for Problem {
+    fn from(error: ParameterError) -> Self {
+        let code = match error {
+            ParameterError::Unknown { .. } => Code::UnknownParameter,
+            ParameterError::Unreachable { .. } => Code::Unsupported,
+            ParameterError::ReadOnly(_) | ParameterError::WriteOnly(_) => Code::ReadOnly,
+            ParameterError::OutOfRange { .. } => Code::OutOfRange,
+        };
+        code.with(error.to_string())
     }
 }

@@ -1,15 +1,25 @@
-//! What reaches a master from above.
+//! What reaches a master from above, and the checks that all of it passes.
 
 use std::net::IpAddr;
+use std::time::{Duration, Instant};
 
-use crate::image::{NodeCommand, Origin, Output, Responder};
+use super::Master;
+use super::node::LONGEST_STOP;
+use crate::config::Access;
+use crate::image::{Code, EventKind, NodeCommand, Origin, Outcome, Output, Problem, Responder};
+
+/// A PLC may write the stop register in every one of its cycles.
+const MOST_STOPS_AWAITED: usize = 64;
+const STOP_EVENT_INTERVAL: Duration = Duration::from_secs(10);
 
 #[derive(Debug)]
 pub enum Request {
+    /// `sent` is when it joined the queue.
     Command {
         node: usize,
         command: NodeCommand,
         origin: Origin,
+        sent: Instant,
         responder: Responder,
     },
     StopAll {
@@ -23,4 +33,116 @@ pub enum Request {
     },
     /// A sign of life for this client's watchdog.
     Feed(IpAddr),
+}
+
+impl Master {
+    pub fn request(&mut self, now: Instant, request: Request) {
+        // What has lapsed by now cannot be kept alive by this request.
+        self.supervise(now);
+        match request {
+            Request::Command { node, command, origin, sent, responder } => {
+                match self.admit(&command, &origin) {
+                    Ok(()) => {
+                        self.nodes[node].command(command, &origin, sent, responder, &mut self.cx)
+                    }
+                    Err(problem) => self.cx.finish(responder, Outcome::Rejected(problem)),
+                }
+            }
+            Request::StopAll { origin, responder } => match origin.check_access(Access::Operate) {
+                Ok(()) => self.stop_all(&origin, responder),
+                Err(problem) => self.cx.finish(responder, Outcome::Rejected(problem)),
+            },
+            Request::Outputs { outputs, origin, responder } => {
+                let outcome = self.write_outputs(&outputs, &origin);
+                self.cx
+                    .finish(responder, outcome.map_or_else(Outcome::Rejected, |()| Outcome::DONE));
+            }
+            Request::Feed(client) => self.watchdogs.feed(client, now),
+        }
+    }
+
+    fn admit(&mut self, command: &NodeCommand, origin: &Origin) -> Result<(), Problem> {
+        origin.check_access(command.needs())?;
+        if command.halts() {
+            return Ok(());
+        }
+        self.check_open()?;
+        if let Some(client) = origin.plc.filter(|_| !command.is_parameter_access()) {
+            if !self.watchdogs.is_running(client) {
+                return Code::Watchdog.err(format!("the PLC at {client} fell silent"));
+            }
+            self.image.watchdog_tripped = false;
+        }
+        Ok(())
+    }
+
+    fn check_open(&self) -> Result<(), Problem> {
+        if self.closing { Code::Shutdown.err("the gateway is shutting down") } else { Ok(()) }
+    }
+
+    fn write_outputs(&mut self, outputs: &[Output], origin: &Origin) -> Result<(), Problem> {
+        origin.check_access(Access::Operate)?;
+        self.check_open()?;
+        let client = origin.plc.ok_or_else(|| Code::AccessDenied.with("only a PLC has outputs"))?;
+        self.watchdogs.feed(client, self.cx.now);
+        if !self.watchdogs.is_running(client) {
+            return Code::Busy.err("too many clients are writing");
+        }
+        let (mut taken, mut foreign) = (false, false);
+        for &output in outputs {
+            let node = &mut self.nodes[output.node];
+            if node.is_controlled_by_other(client) {
+                foreign = true;
+            } else if node.config.plc_outputs {
+                node.write_output(client, output, &mut self.cx);
+                taken = true;
+            }
+        }
+        if foreign && !taken {
+            return Code::NotOwner.err("another client controls these nodes");
+        }
+        self.image.watchdog_tripped &= !taken;
+        Ok(())
+    }
+
+    fn stop_all(&mut self, origin: &Origin, mut responder: Responder) {
+        let (now, cx) = (self.cx.now, &mut self.cx);
+        let problem = Code::Stopped.with(format!("stopped by {}", origin.name));
+        let stopped = self.nodes.iter_mut().map(|node| node.stop(None, problem.clone(), cx));
+        let anything_ran = stopped.filter(|&ran| ran).count() > 0;
+        let repeated =
+            self.last_stop_all.replace(now).is_some_and(|at| now - at < STOP_EVENT_INTERVAL);
+        if anything_ran || !repeated {
+            cx.announce(EventKind::Command, None, format!("{} commanded stop_all", origin.name));
+        }
+        responder.accept();
+        self.awaited_stops.push_back((responder, now));
+        if self.awaited_stops.len() > MOST_STOPS_AWAITED
+            && let Some((oldest, _)) = self.awaited_stops.pop_front()
+        {
+            let problem = Code::Superseded.with("it is in force, but many more have followed");
+            cx.finish(oldest, Outcome::Failed(problem));
+        }
+    }
+
+    pub(super) fn finish_awaited_stops(&mut self) {
+        while let Some(&(_, since)) = self.awaited_stops.front() {
+            let overdue = self.cx.now - since > LONGEST_STOP;
+            let mut problems = Vec::new();
+            for node in &self.nodes {
+                let problem = match node.stopped(since) {
+                    Some(Ok(())) => continue,
+                    Some(Err(problem)) => problem,
+                    None if overdue => Code::Timeout.with("it has not stopped within a minute"),
+                    None => return,
+                };
+                problems.push((problem.code, format!("{}: {problem}", node.config.name)));
+            }
+            let (codes, messages): (Vec<_>, Vec<_>) = problems.into_iter().unzip();
+            let result = codes.first().map_or(Ok(()), |code| code.err(messages.join(". ")));
+            if let Some((responder, _)) = self.awaited_stops.pop_front() {
+                self.cx.finish(responder, result.into());
+            }
+        }
+    }
 }

@@ -1,13 +1,11 @@
 //! The clients' side of one bus thread. Nothing here waits, or makes the thread wait.
 
-use std::io;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU32, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU32, Ordering};
 use std::time::Instant;
 
 use arc_swap::ArcSwap;
-use nix::sys::eventfd::{EfdFlags, EventFd};
-use tokio::sync::mpsc;
+use tokio::sync::{Notify, mpsc};
 
 use crate::config::{Access, BusConfig};
 use crate::image::{BusImage, Code, NodeCommand, NodeImage, Origin, Outcome, Output, Pending};
@@ -15,32 +13,41 @@ use crate::master::Request;
 
 /// One queue keeps starts and stops in their order. Its last places are kept for stops and
 /// for PLCs' outputs, which may carry stops.
-const QUEUE: usize = 2048;
+pub(super) const QUEUE: usize = 2048;
 const ORDINARY_SHARE: usize = 256;
+pub(super) const FEED_SHARE: usize = 1024;
 const OUTPUT_SHARE: usize = 1536;
 
 #[derive(Debug)]
 pub struct Bus {
     pub config: Arc<BusConfig>,
     pub(super) image: ArcSwap<BusImage>,
-    pub(super) wake: EventFd,
+    /// Tells the thread to look at its queue and at the fields below.
+    pub(super) wake: Notify,
+    pub(super) closing: AtomicBool,
+    pub(super) tracing: AtomicBool,
+    /// The thread sets this each time round its loop.
+    pub(super) progress: AtomicBool,
     /// One bit for each node whose stop found even the reserved places taken.
     pub(super) overflowed_stops: AtomicU32,
     requests: mpsc::Sender<Request>,
 }
 
 impl Bus {
-    pub(super) fn new(config: Arc<BusConfig>) -> io::Result<(Self, mpsc::Receiver<Request>)> {
+    pub(super) fn new(config: Arc<BusConfig>) -> (Self, mpsc::Receiver<Request>) {
         let (requests, queue) = mpsc::channel(QUEUE);
         let nodes = vec![NodeImage::default(); config.nodes.len()];
         let bus = Self {
+            tracing: AtomicBool::new(config.trace),
             config,
             image: ArcSwap::from_pointee(BusImage { nodes, ..BusImage::default() }),
-            wake: EventFd::from_flags(EfdFlags::EFD_CLOEXEC | EfdFlags::EFD_NONBLOCK)?,
+            wake: Notify::new(),
+            closing: AtomicBool::new(false),
+            progress: AtomicBool::new(true),
             overflowed_stops: AtomicU32::new(0),
             requests,
         };
-        Ok((bus, queue))
+        (bus, queue)
     }
 
     /// The latest snapshot. If the thread is held up, it shows every node as offline.
@@ -52,11 +59,24 @@ impl Bus {
         image
     }
 
+    /// Whether the thread has been round its loop since the last call.
+    pub fn take_progress(&self) -> bool {
+        self.progress.swap(false, Ordering::Relaxed)
+    }
+
+    /// Switches the logging of every telegram, and returns whether it is now on.
+    pub fn toggle_tracing(&self) -> bool {
+        !self.tracing.fetch_not(Ordering::Relaxed)
+    }
+
     /// Queues the command before it returns, so commands run in the order of the calls.
     pub fn command(&self, node: usize, command: NodeCommand, origin: Origin) -> Pending {
         let (responder, pending) = Pending::new();
         let share = if command.halts() { QUEUE } else { ORDINARY_SHARE };
-        self.submit(Request::Command { node, command, origin, responder }, share);
+        self.submit(
+            Request::Command { node, command, origin, sent: Instant::now(), responder },
+            share,
+        );
         pending
     }
 
@@ -81,17 +101,12 @@ impl Bus {
             Err(mpsc::error::TrySendError::Closed(())) => {}
             _ => self.overflow(request),
         }
-        self.wake();
-    }
-
-    pub(super) fn wake(&self) {
-        // This fails only if the counter is full, and then the thread is awake anyway.
-        let _ = self.wake.write(1);
+        self.wake.notify_one();
     }
 
     fn overflow(&self, request: Request) {
         let (stops, origin, responder) = match request {
-            Request::Command { node, command, origin, responder } => {
+            Request::Command { node, command, origin, responder, .. } => {
                 (u32::from(command.halts()) << node, origin, responder)
             }
             Request::StopAll { origin, responder } => (u32::MAX, origin, responder),

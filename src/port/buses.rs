@@ -9,6 +9,7 @@ use std::time::{Duration, Instant};
 use tokio::sync::{broadcast, watch};
 
 use super::Bus;
+use super::bus::FEED_SHARE;
 use crate::config::NodeConfig;
 use crate::image::{Event, NodeCommand, NodeId, NodeImage, Origin, Pending};
 use crate::master::Request;
@@ -57,7 +58,7 @@ impl Buses {
         fed.retain(|_, at| now - *at < FEED_INTERVAL);
         if !fed.contains_key(&plc) {
             fed.insert(plc, now);
-            self.iter().for_each(|bus| bus.submit(Request::Feed(plc), 1024));
+            self.iter().for_each(|bus| bus.submit(Request::Feed(plc), FEED_SHARE));
         }
     }
 

@@ -1,7 +1,14 @@
 //! Serial I/O: one thread for each bus, and the handles through which clients reach it.
 
+mod alarm;
 mod bus;
 mod buses;
+mod driver;
+mod ioctl;
+mod serial;
+mod threads;
 
 pub use bus::Bus;
 pub use buses::Buses;
+pub use serial::Serial;
+pub use threads::BusThreads;

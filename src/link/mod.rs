@@ -1,0 +1,99 @@
+//! One exchange at a time with one device: framing, echo and timeouts. No I/O and no clock.
+//!
+//! The layers above speak SIKONETZ5 whatever is on the wire. A link for another protocol
+//! translates.
+
+mod diagnosis;
+mod service;
+mod sikonetz5;
+
+use std::time::{Duration, Instant};
+
+pub use diagnosis::Diagnosis;
+
+use crate::config::BusConfig;
+use crate::device::{Model, Protocol, address};
+use crate::image::Counters;
+use crate::protocol::{self, ErrorCode, Telegram};
+
+/// The reply to a read of this parameter never equals its request, so it exposes an echo.
+/// Until one has been answered, a link may discard every other reply.
+pub const PROBE: u8 = address::FIRMWARE;
+
+pub trait Link {
+    /// The earliest time for the next [`begin`](Self::begin).
+    fn ready_at(&self) -> Instant;
+    fn begin(&mut self, exchange: Exchange);
+    /// Moves the exchange on. Hand over all received bytes first, or a reply may count as lost.
+    fn step(&mut self, now: Instant) -> Progress;
+    /// The bytes of the last [`Progress::Send`] have been handed to the port.
+    fn sent(&mut self, now: Instant);
+    fn receive(&mut self, bytes: &[u8]);
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Exchange {
+    pub telegram: Telegram,
+    /// `None` until the device is identified.
+    pub model: Option<Model>,
+    /// This write carries a stop, even if its control word is the same as before.
+    pub halt: bool,
+    /// Added to the reply timeout.
+    pub patience: Duration,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum Progress {
+    Send(Vec<u8>),
+    /// Until then, or until bytes arrive.
+    Wait(Instant),
+    Done(Result<Reply, Miss>),
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Reply {
+    pub status: u16,
+    pub value: Result<i32, Refusal>,
+}
+
+/// What came instead of a reply. The device may or may not have acted on the request.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Miss {
+    Silence,
+    Garbage,
+    /// The reply to an earlier request.
+    Late,
+    /// The adapter echoes although the configuration says that it does not, or the reverse.
+    Echo,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
+pub enum Refusal {
+    #[error("{0}")]
+    Bus(ErrorCode),
+    #[error("{0}")]
+    Service(protocol::service::Refusal),
+}
+
+impl Exchange {
+    pub fn new(telegram: Telegram, model: Option<Model>) -> Self {
+        Self { telegram, model, halt: false, patience: Duration::ZERO }
+    }
+}
+
+pub fn count(counters: &mut Counters, result: &Result<Reply, Miss>) {
+    counters.exchanges += 1;
+    match result {
+        Ok(reply) => counters.refusals += u64::from(reply.value.is_err()),
+        Err(Miss::Silence) => counters.timeouts += 1,
+        Err(Miss::Garbage | Miss::Late | Miss::Echo) => counters.corrupt += 1,
+    }
+}
+
+/// A link on a port that was opened at `now`.
+pub fn open(config: &BusConfig, now: Instant) -> Box<dyn Link> {
+    match config.protocol {
+        Protocol::Sikonetz5 => Box::new(sikonetz5::BusLink::new(config, now)),
+        Protocol::Service => Box::new(service::ServiceLink::new(config, now)),
+    }
+}

@@ -1,0 +1,3 @@
+//! The service protocol.
+
+pub use super::sikonetz5::BusLink as ServiceLink;

@@ -1,0 +1,59 @@
+//! What every part of the master works with: the time, and an outbox.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant, SystemTime};
+
+use crate::config::{Budget, BusConfig};
+use crate::image::{Event, EventKind, Outcome, Responder};
+
+#[derive(Debug)]
+pub struct Context {
+    pub bus: Arc<BusConfig>,
+    pub budget: Budget,
+    pub now: Instant,
+    /// The budget's `offline_after`, stretched for a bus that is slower than its wire.
+    pub patience: Duration,
+    /// One moment on both clocks. The wall clock may jump, so it only ever labels things.
+    pub clocks: (Instant, SystemTime),
+    pub outbox: Outbox,
+}
+
+/// Delivered after the image, so that a client who hears of something can also see it.
+#[derive(Debug, Default)]
+pub struct Outbox {
+    pub events: Vec<Event>,
+    pub results: Vec<(Responder, Outcome)>,
+}
+
+impl Context {
+    pub fn new(bus: Arc<BusConfig>, now: Instant) -> Self {
+        let budget = Budget::of(&bus);
+        let (patience, clocks) = (budget.offline_after, (now, SystemTime::UNIX_EPOCH));
+        Self { bus, budget, now, patience, clocks, outbox: Outbox::default() }
+    }
+
+    /// No value beyond this age counts as online.
+    pub fn oldest_value(&self) -> Duration {
+        self.budget.oldest_value - self.budget.offline_after + self.patience
+    }
+
+    pub fn wall_time(&self, at: Instant) -> SystemTime {
+        let (instant, wall) = self.clocks;
+        let ahead = wall + at.saturating_duration_since(instant);
+        ahead.checked_sub(instant.saturating_duration_since(at)).unwrap_or(wall)
+    }
+
+    pub fn finish(&mut self, responder: Responder, outcome: Outcome) {
+        self.outbox.results.push((responder, outcome));
+    }
+
+    pub fn announce(&mut self, kind: EventKind, node: Option<&str>, message: impl Into<String>) {
+        self.outbox.events.push(Event {
+            time: self.wall_time(self.now),
+            kind,
+            bus: Some(self.bus.name.clone()),
+            node: node.map(str::to_owned),
+            message: message.into(),
+        });
+    }
+}

@@ -1,0 +1,44 @@
+//! Whether a device still answers.
+
+use std::time::{Duration, Instant};
+
+/// A device that misses three replies is gone, unless they all fell into one short disturbance.
+const DISTURBANCE: Duration = Duration::from_millis(300);
+
+#[derive(Debug, Clone, Copy)]
+pub struct Contact {
+    /// In a row. While there are any, a late reply may still be on its way.
+    pub misses: u32,
+    pub answered: Instant,
+    /// When it was last sent anything.
+    pub asked: Instant,
+    first_miss: Instant,
+}
+
+impl Contact {
+    pub fn new(now: Instant) -> Self {
+        Self { misses: 0, answered: now, asked: now, first_miss: now }
+    }
+
+    pub fn answer(&mut self, now: Instant) {
+        (self.misses, self.answered) = (0, now);
+    }
+
+    pub fn miss(&mut self, now: Instant) {
+        if self.misses == 0 {
+            self.first_miss = now;
+        }
+        self.misses = self.misses.saturating_add(1);
+    }
+
+    /// When the device counts as offline unless it answers first.
+    pub fn deadline(&self, patience: Duration) -> Option<Instant> {
+        match self.misses {
+            0 => None,
+            // One miss says little, and a crowded cycle may have had no room for a retry.
+            1 => Some(self.first_miss + patience),
+            2 => Some(self.answered + patience),
+            _ => Some(self.answered + DISTURBANCE),
+        }
+    }
+}

@@ -1,0 +1,141 @@
+//! Composes an actuator's control word from what is asked of it. A stop overrides the rest.
+
+use std::time::{Duration, Instant};
+
+use super::motion::{Motion, Wish};
+use super::word::Word;
+use crate::config::StopMode;
+use crate::device::{ActuatorControl as Control, ActuatorStatus as Status};
+
+/// A stop is written again this often for as long as the device stays active.
+const REPEAT_STOP: Duration = Duration::from_millis(500);
+
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Drive {
+    /// The bits that act by their level: the three enables, pause and the key lock.
+    pub level: Control,
+    pub motion: Option<Motion>,
+    halt: Option<Halt>,
+    /// When a stop last ran its course.
+    stood: Option<Instant>,
+    switch_lock: SwitchLock,
+}
+
+/// A stop, latched until the device reports standstill and no job.
+#[derive(Debug, Clone, Copy)]
+struct Halt {
+    cleared: Control,
+    /// Lifting a pause ahead of the stop would let the job run on.
+    paused: bool,
+    since: Instant,
+}
+
+/// The falling edge of an enable bit lifts the switch lock that follows a fault.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+enum SwitchLock {
+    #[default]
+    Leave,
+    Lift,
+    /// One bit is flipped for one write. Going there or coming back, it falls.
+    Flipped,
+}
+
+/// The bit that a stop of this kind clears.
+pub fn stop_bit(mode: StopMode) -> Control {
+    match mode {
+        StopMode::Ramp => Control::NO_RAMP_STOP,
+        StopMode::Quick => Control::NO_QUICK_STOP,
+        StopMode::Release => Control::NO_RELEASE,
+    }
+}
+
+impl Drive {
+    pub fn word(&self) -> Control {
+        let mut word = self.level;
+        if let Some(halt) = self.halt {
+            word.remove(halt.cleared);
+            word.set(Control::PAUSE, halt.paused);
+        } else if self.switch_lock == SwitchLock::Flipped {
+            // Never the bit that would complete the three enables.
+            let nearly_enabled = word & Control::ENABLE == Control::ENABLE - Control::NO_RAMP_STOP;
+            word.toggle(if nearly_enabled {
+                Control::NO_QUICK_STOP
+            } else {
+                Control::NO_RAMP_STOP
+            });
+        } else if let Some(motion) = self.motion {
+            word.insert(motion.bits());
+        }
+        word
+    }
+
+    pub fn is_halting(&self) -> bool {
+        self.halt.is_some()
+    }
+
+    /// A stop from that time is complete, whatever stops have followed it.
+    pub fn has_stood_since(&self, time: Instant) -> bool {
+        !self.is_halting() || self.stood.is_some_and(|stood| stood > time)
+    }
+
+    pub fn is_paused(&self) -> bool {
+        self.level.contains(Control::PAUSE)
+    }
+
+    pub fn is_lifting_lock(&self) -> bool {
+        self.switch_lock != SwitchLock::Leave
+    }
+
+    /// A motion waits behind a stop, a pause and a switch lock.
+    pub fn is_clear(&self) -> bool {
+        !self.is_halting() && !self.is_paused() && !self.is_lifting_lock()
+    }
+
+    pub fn wish(&self, now: Instant) -> Option<Wish> {
+        self.motion.filter(|_| self.is_clear())?.wish(now)
+    }
+
+    /// Ends the motion, sent or not. With nothing to clear, only its motion bit goes down.
+    pub fn halt(&mut self, clear: Control, word: &Word, now: Instant) {
+        let sent = Control::from_bits_truncate(word.sent());
+        // What the device has as 0 stays 0: stopping never sets a bit.
+        let cleared = clear | (Control::ENABLE - sent);
+        let halt = self.halt.get_or_insert(Halt {
+            cleared,
+            paused: sent.contains(Control::PAUSE),
+            since: now,
+        });
+        halt.cleared |= cleared;
+        self.motion = None;
+    }
+
+    /// Whether the stop should go out once more.
+    pub fn polled(&mut self, status: Status, asked: Instant, word: &Word) -> bool {
+        let Some(halt) = self.halt.filter(|_| word.holds(word.sent())) else { return false };
+        let sent = Control::from_bits_truncate(word.sent());
+        if asked < halt.since || sent.intersects(halt.cleared | Control::MOTION) {
+            return false;
+        }
+        if !status.intersects(Status::ACTIVE) {
+            (self.halt, self.stood) = (None, Some(asked));
+        }
+        self.is_halting()
+            && word.confirmed().is_none_or(|confirmed| asked > confirmed + REPEAT_STOP)
+    }
+
+    pub fn lift_switch_lock(&mut self) {
+        if self.switch_lock == SwitchLock::Leave {
+            self.switch_lock = SwitchLock::Lift;
+        }
+    }
+
+    /// Call only while the device has confirmed the present word.
+    pub fn advance_switch_lock(&mut self, status: Status) {
+        let locked = status.contains(Status::SWITCH_LOCK) && !status.contains(Status::FAULT);
+        self.switch_lock = match self.switch_lock {
+            SwitchLock::Lift | SwitchLock::Flipped if self.is_halting() => SwitchLock::Lift,
+            SwitchLock::Lift if locked => SwitchLock::Flipped,
+            _ => SwitchLock::Leave,
+        };
+    }
+}

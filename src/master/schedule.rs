@@ -1,0 +1,341 @@
+//! Decides who gets the next telegram slot.
+//!
+//! A cycle polls each answering node once, and then serves the rest within fixed allowances, so
+//! that neither can starve the other. Stops and the ends of handshakes cut in anywhere.
+
+use std::time::{Duration, Instant};
+
+use super::context::Context;
+use super::node::{Need, Node};
+use crate::config::Budget;
+use crate::device::address::FREEZE;
+use crate::link::Exchange;
+use crate::protocol::{Operation, Telegram};
+
+/// The exchanges for setting up and driving nodes that one free-running cycle may add.
+const EXTRAS: u32 = 48;
+/// Commands may use this many at once: enough to start every axis twice. Under a flood they
+/// get one a cycle.
+const COMMAND_BURST: u32 = 256;
+/// The share of the time that absent nodes may cost, a little under the promised tenth.
+const PROBE_SHARE: f64 = 0.095;
+const BACKGROUND_INTERVAL: Duration = Duration::from_millis(20);
+/// A fixed cycle without any slack is overrun this often for parameter traffic.
+const STARVED: Duration = Duration::from_millis(500);
+
+pub enum Turn {
+    Ask(Slot, Exchange),
+    IdleUntil(Instant),
+}
+
+/// The exchange in flight, as the schedule sees it.
+#[derive(Debug, Clone, Copy)]
+pub struct Slot {
+    /// `None` for a broadcast.
+    pub node: Option<usize>,
+    pub began: Instant,
+    class: Class,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum Class {
+    Regular,
+    Retry,
+    Probe,
+}
+
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Statistics {
+    pub cycles: u64,
+    pub last: Duration,
+    pub longest: Duration,
+    pub overruns: u64,
+}
+
+pub struct Schedule {
+    pub statistics: Statistics,
+    /// A running mean, which includes the delays of the adapter and the devices.
+    exchange_time: Duration,
+    cycle: Cycle,
+    /// When the next fixed cycle is due. Each derives from the one before, so nothing drifts.
+    grid: Instant,
+    command_credit: u32,
+    probe_credit: Duration,
+    last_timeout: Instant,
+    last_spare: Instant,
+    last_background: Instant,
+    /// Where the three round robins go on.
+    next_extra: usize,
+    next_job: usize,
+    next_background: usize,
+}
+
+/// What the present cycle has used. The masks have one bit for each node.
+struct Cycle {
+    began: Instant,
+    frozen: bool,
+    polled: u32,
+    retried: u32,
+    /// A retry or a probe has timed out.
+    lost_time: bool,
+    extras: u32,
+    spare_used: bool,
+    background_read: bool,
+}
+
+impl Cycle {
+    fn new(began: Instant) -> Self {
+        Self {
+            began,
+            frozen: false,
+            polled: 0,
+            retried: 0,
+            lost_time: false,
+            extras: 0,
+            spare_used: false,
+            background_read: false,
+        }
+    }
+}
+
+impl Schedule {
+    pub fn new(budget: &Budget, now: Instant) -> Self {
+        Self {
+            statistics: Statistics::default(),
+            exchange_time: budget.exchange,
+            cycle: Cycle::new(now),
+            grid: now + budget.cycle,
+            command_credit: COMMAND_BURST,
+            probe_credit: Duration::ZERO,
+            last_timeout: now,
+            last_spare: now,
+            last_background: now,
+            next_extra: 0,
+            next_job: 0,
+            next_background: 0,
+        }
+    }
+
+    /// Begins afresh on a port that has just been opened.
+    pub fn restart(&mut self, budget: &Budget, now: Instant) {
+        *self = Self { statistics: self.statistics, ..Self::new(budget, now) };
+    }
+
+    /// What a cycle without misses really takes.
+    pub fn clean_cycle(&self, cx: &Context) -> Duration {
+        cx.budget.cycle.max(self.exchange_time * (cx.bus.nodes.len() as u32 + 1))
+    }
+
+    pub fn next(&mut self, nodes: &mut [Node], cx: &Context) -> Turn {
+        if let Some(turn) = self.within_cycle(nodes, cx) {
+            return turn;
+        }
+        if cx.bus.cycle.is_some() && !self.grid_reached(cx) {
+            return Turn::IdleUntil(self.grid);
+        }
+        self.begin_cycle(cx);
+        // Only a bus without nodes has nothing to do in a new cycle.
+        self.within_cycle(nodes, cx).unwrap_or(Turn::IdleUntil(cx.now + cx.budget.cycle))
+    }
+
+    /// `useful` is false if the exchange was a miss.
+    pub fn conclude(&mut self, slot: Slot, useful: bool, cx: &Context) {
+        let took = cx.now - slot.began;
+        if useful {
+            // One slow exchange is no slow adapter.
+            self.exchange_time = (self.exchange_time * 15 + took.min(2 * self.exchange_time)) / 16;
+        } else if slot.node.is_some() {
+            self.last_timeout = cx.now;
+            self.cycle.lost_time |= slot.class != Class::Regular;
+            if slot.class == Class::Probe {
+                self.probe_credit = self.probe_credit.saturating_sub(took);
+            }
+        }
+        // A cycle that is a little late starts at once. A later one waits for its next place.
+        if let Some(period) = cx.bus.cycle
+            && cx.now > self.grid + self.exchange_time.min(period / 4)
+        {
+            self.skip_to(period, cx.now);
+        }
+    }
+
+    fn skip_to(&mut self, period: Duration, now: Instant) {
+        let missed = (now - self.grid).as_nanos() / period.as_nanos() + 1;
+        self.grid += period * u32::try_from(missed).unwrap_or(u32::MAX);
+        self.statistics.overruns += missed as u64;
+    }
+
+    fn grid_reached(&mut self, cx: &Context) -> bool {
+        let period = cx.budget.cycle;
+        // The thread has been held up. Cycles that were missed are never made up for.
+        if cx.now > self.grid + period / 2 {
+            self.skip_to(period, cx.now);
+        }
+        cx.now >= self.grid
+    }
+
+    fn begin_cycle(&mut self, cx: &Context) {
+        let took = cx.now - self.cycle.began;
+        let statistics = &mut self.statistics;
+        (statistics.cycles, statistics.last) = (statistics.cycles + 1, took);
+        statistics.longest = statistics.longest.max(took);
+        self.probe_credit =
+            (self.probe_credit + took.mul_f64(PROBE_SHARE)).min(2 * cx.budget.timeout);
+        self.command_credit = (self.command_credit + 1).min(COMMAND_BURST);
+        self.grid += cx.budget.cycle;
+        self.cycle = Cycle::new(cx.now);
+    }
+
+    fn within_cycle(&mut self, nodes: &mut [Node], cx: &Context) -> Option<Turn> {
+        let now = cx.now;
+        let (node, exchange, class) = if let Some(index) = self.most_urgent(nodes, now) {
+            (index, nodes[index].serve(now), Class::Regular)
+        } else if let Some(turn) = self.freeze(nodes, cx) {
+            return Some(turn);
+        } else if let Some(index) = self.next_poll(nodes) {
+            self.cycle.polled |= 1 << index;
+            let node = &mut nodes[index];
+            (index, if node.is_absent() { node.retry(now) } else { node.poll(now) }, Class::Regular)
+        } else if let Some((index, class)) = self.next_retry(nodes, cx) {
+            self.cycle.retried |= 1 << index;
+            (index, nodes[index].retry(now), class)
+        } else if let Some(index) = self.next_extra(nodes, cx) {
+            (index, nodes[index].serve(now), Class::Regular)
+        } else {
+            let (index, exchange) = self.use_spare_slot(nodes, cx)?;
+            (index, exchange, Class::Regular)
+        };
+        Some(Turn::Ask(Slot { node: Some(node), began: now, class }, exchange))
+    }
+
+    fn most_urgent(&mut self, nodes: &[Node], now: Instant) -> Option<usize> {
+        let needs = nodes.iter().enumerate().filter_map(|(index, node)| match node.need(now)? {
+            Need::Stop => Some((false, node.stop_rank(), index)),
+            Need::FollowUp => Some((true, (false, 0), index)),
+            Need::Setup | Need::Drive | Need::Job => None,
+        });
+        let (_, _, index) = needs.min()?;
+        self.command_credit = self.command_credit.saturating_sub(1);
+        Some(index)
+    }
+
+    fn freeze(&mut self, nodes: &mut [Node], cx: &Context) -> Option<Turn> {
+        let safe =
+            || nodes.iter().all(Node::tolerates_broadcast) && nodes.iter().any(Node::is_answering);
+        if !cx.bus.freeze || std::mem::replace(&mut self.cycle.frozen, true) || !safe() {
+            return None;
+        }
+        nodes.iter_mut().for_each(|node| node.freeze(cx.now));
+        let telegram =
+            Telegram { operation: Operation::Broadcast, ..Telegram::write(0, FREEZE, 0, 1) };
+        let slot = Slot { node: None, began: cx.now, class: Class::Regular };
+        Some(Turn::Ask(slot, Exchange::new(telegram, None)))
+    }
+
+    fn next_poll(&self, nodes: &[Node]) -> Option<usize> {
+        // When many nodes die at once, a moving axis is not left to wait for all their timeouts.
+        let overdue = |node: &Node| {
+            node.may_move() && node.is_answering() && node.last_asked() < self.last_timeout
+        };
+        let due = |index: &usize| {
+            self.cycle.polled & 1 << index == 0
+                && (nodes[*index].is_answering() || nodes[*index].is_untried())
+        };
+        let next = (0..nodes.len()).find(due)?;
+        nodes.iter().position(overdue).or(Some(next))
+    }
+
+    fn next_retry(&self, nodes: &[Node], cx: &Context) -> Option<(usize, Class)> {
+        let alone = !nodes.iter().any(Node::is_answering);
+        let free = cx.bus.cycle.is_some() && self.fits(cx.budget.timeout, cx);
+        if self.cycle.lost_time && !(alone && free) {
+            return None;
+        }
+        let candidates =
+            || nodes.iter().enumerate().filter(|(index, _)| self.cycle.retried & 1 << index == 0);
+        if let Some((_, index)) =
+            candidates().filter_map(|(index, node)| Some((node.retry_rank()?, index))).min()
+        {
+            return Some((index, Class::Retry));
+        }
+        let affordable = alone || free || self.probe_credit >= cx.budget.timeout;
+        let absent = candidates().filter(|(_, node)| affordable && node.is_absent());
+        let (index, _) = absent.min_by_key(|(_, node)| node.last_asked())?;
+        Some((index, if alone { Class::Retry } else { Class::Probe }))
+    }
+
+    /// Setting a node up, or driving it.
+    fn next_extra(&mut self, nodes: &[Node], cx: &Context) -> Option<usize> {
+        let (room, free) = match cx.bus.cycle {
+            // A start takes two slots in a row.
+            Some(_) if self.fits(2 * self.exchange_time, cx) => (true, true),
+            Some(_) => (self.cycle.extras == 0 && cx.now < self.grid, false),
+            None => (self.cycle.extras < EXTRAS, false),
+        };
+        let credit = free || self.command_credit > 0;
+        let wants = |node: &Node, wanted| node.need(cx.now) == Some(wanted);
+        let drives = |node: &Node| wants(node, Need::Drive) && (credit || node.has_plc());
+        // Staying with one node finishes its handshake, or brings it online, soonest.
+        let index = from(self.next_extra, nodes, |node| room && drives(node))
+            .or_else(|| from(0, nodes, |node| room && wants(node, Need::Setup)))?;
+        if drives(&nodes[index]) {
+            self.command_credit =
+                self.command_credit.saturating_sub((!nodes[index].has_plc()).into());
+            // A node that keeps asking gives way at the start of each cycle.
+            self.next_extra = index
+                + usize::from(self.cycle.extras == 0 && self.statistics.cycles.is_multiple_of(4));
+        }
+        self.cycle.extras += 1;
+        Some(index)
+    }
+
+    /// Parameter requests and background reads share one slot a cycle, and a fixed cycle's slack.
+    fn use_spare_slot(&mut self, nodes: &mut [Node], cx: &Context) -> Option<(usize, Exchange)> {
+        let room = match cx.bus.cycle {
+            Some(_) => self.fits(self.exchange_time, cx) || cx.now - self.last_spare > STARVED,
+            None => !self.cycle.spare_used,
+        };
+        if !room {
+            return None;
+        }
+        let moving = nodes.iter().any(Node::may_move);
+        let has_job = |node: &Node| {
+            node.need(cx.now) == Some(Need::Job) && !(moving && node.needs_quiet_bus())
+        };
+        let job = from(self.next_job, nodes, has_job);
+        let background_due = !self.cycle.background_read
+            && cx.now - self.last_background >= BACKGROUND_INTERVAL
+            && (job.is_none() || self.statistics.cycles.is_multiple_of(8));
+        let turn = background_due
+            .then(|| self.read_in_background(nodes, cx.now))
+            .flatten()
+            .or_else(|| {
+                self.next_job = job? + 1;
+                Some((job?, nodes[job?].serve(cx.now)))
+            })?;
+        (self.cycle.spare_used, self.last_spare) = (true, cx.now);
+        Some(turn)
+    }
+
+    fn read_in_background(
+        &mut self,
+        nodes: &mut [Node],
+        now: Instant,
+    ) -> Option<(usize, Exchange)> {
+        (self.cycle.background_read, self.last_background) = (true, now);
+        let index = from(self.next_background, nodes, Node::is_answering)?;
+        self.next_background = index + 1;
+        Some((index, nodes[index].read_in_background(now)?))
+    }
+
+    fn fits(&self, time: Duration, cx: &Context) -> bool {
+        cx.now + time <= self.grid
+    }
+}
+
+/// The first node from `start` on, going round, that meets the condition.
+fn from(start: usize, nodes: &[Node], condition: impl Fn(&Node) -> bool) -> Option<usize> {
+    (start..start + nodes.len())
+        .map(|index| index % nodes.len())
+        .find(|&index| condition(&nodes[index]))
+}
