@@ -3,6 +3,7 @@
 mod configuration;
 #[cfg(feature = "demo")]
 mod demo;
+mod health;
 mod http;
 mod modbus;
 mod mqtt;
