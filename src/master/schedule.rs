@@ -61,7 +61,7 @@ pub struct Schedule {
     grid: Instant,
     command_credit: u32,
     probe_credit: Duration,
-    last_timeout: Instant,
+    last_first_miss: Instant,
     last_spare: Instant,
     last_background: Instant,
     /// Where the three round robins go on.
@@ -107,7 +107,7 @@ impl Schedule {
             grid: now + budget.cycle,
             command_credit: COMMAND_BURST,
             probe_credit: Duration::ZERO,
-            last_timeout: now,
+            last_first_miss: now,
             last_spare: now,
             last_background: now,
             next_extra: 0,
@@ -145,8 +145,10 @@ impl Schedule {
             // One slow exchange is no slow adapter.
             self.exchange_time = (self.exchange_time * 15 + took.min(2 * self.exchange_time)) / 16;
         } else if slot.node.is_some() {
-            self.last_timeout = cx.now;
-            self.cycle.lost_time |= slot.class != Class::Regular;
+            match slot.class {
+                Class::Regular => self.last_first_miss = cx.now,
+                Class::Retry | Class::Probe => self.cycle.lost_time = true,
+            }
             if slot.class == Class::Probe {
                 self.probe_credit = self.probe_credit.saturating_sub(took);
             }
@@ -188,7 +190,12 @@ impl Schedule {
 
     fn within_cycle(&mut self, nodes: &mut [Node], cx: &Context) -> Option<Turn> {
         let now = cx.now;
-        let (node, exchange, class) = if let Some(index) = self.most_urgent(nodes, now) {
+        let (node, exchange, class) = if let Some(index) = self.stop(nodes, now) {
+            (index, nodes[index].serve(now), Class::Regular)
+        } else if let Some(index) = self.overdue(nodes) {
+            self.cycle.polled |= 1 << index;
+            (index, nodes[index].poll(now), Class::Regular)
+        } else if let Some(index) = self.follow_up(nodes, now) {
             (index, nodes[index].serve(now), Class::Regular)
         } else if let Some(turn) = self.freeze(nodes, cx) {
             return Some(turn);
@@ -208,13 +215,21 @@ impl Schedule {
         Some(Turn::Ask(Slot { node: Some(node), began: now, class }, exchange))
     }
 
-    fn most_urgent(&mut self, nodes: &[Node], now: Instant) -> Option<usize> {
-        let needs = nodes.iter().enumerate().filter_map(|(index, node)| match node.need(now)? {
-            Need::Stop => Some((false, node.stop_rank(), index)),
-            Need::FollowUp => Some((true, (false, 0), index)),
-            Need::Setup | Need::Drive | Need::Job => None,
-        });
-        let (_, _, index) = needs.min()?;
+    fn stop(&mut self, nodes: &[Node], now: Instant) -> Option<usize> {
+        let stops = nodes.iter().enumerate().filter(|(_, node)| node.need(now) == Some(Need::Stop));
+        let (index, _) = stops.min_by_key(|(_, node)| node.stop_rank())?;
+        self.command_credit = self.command_credit.saturating_sub(1);
+        Some(index)
+    }
+
+    /// When many nodes die at once, a moving axis is not left to wait for all their timeouts.
+    fn overdue(&self, nodes: &[Node]) -> Option<usize> {
+        let waiting = |node: &Node| node.last_asked() < self.last_first_miss;
+        nodes.iter().position(|node| waiting(node) && node.is_answering() && node.may_move())
+    }
+
+    fn follow_up(&mut self, nodes: &[Node], now: Instant) -> Option<usize> {
+        let index = nodes.iter().position(|node| node.need(now) == Some(Need::FollowUp))?;
         self.command_credit = self.command_credit.saturating_sub(1);
         Some(index)
     }
@@ -233,16 +248,10 @@ impl Schedule {
     }
 
     fn next_poll(&self, nodes: &[Node]) -> Option<usize> {
-        // When many nodes die at once, a moving axis is not left to wait for all their timeouts.
-        let overdue = |node: &Node| {
-            node.may_move() && node.is_answering() && node.last_asked() < self.last_timeout
-        };
-        let due = |index: &usize| {
-            self.cycle.polled & 1 << index == 0
-                && (nodes[*index].is_answering() || nodes[*index].is_untried())
-        };
-        let next = (0..nodes.len()).find(due)?;
-        nodes.iter().position(overdue).or(Some(next))
+        let due = |index: &usize| self.cycle.polled & 1 << index == 0;
+        (0..nodes.len())
+            .filter(due)
+            .find(|&index| nodes[index].is_answering() || nodes[index].is_untried())
     }
 
     fn next_retry(&self, nodes: &[Node], cx: &Context) -> Option<(usize, Class)> {

@@ -22,6 +22,7 @@ impl AsRawFd for Timer {
 }
 
 impl Alarm {
+    #[expect(deprecated, reason = "its successor is unsafe, and `Timer` owns its descriptor")]
     pub fn new() -> io::Result<Self> {
         let flags = TimerFlags::TFD_CLOEXEC | TimerFlags::TFD_NONBLOCK;
         let timer = Timer(TimerFd::new(ClockId::CLOCK_MONOTONIC, flags)?);

@@ -21,6 +21,7 @@ const SETTLING: Duration = Duration::from_millis(500);
 const STALL: Duration = Duration::from_secs(10);
 /// With a coarse display divisor, a slow axis really takes this long for two counts.
 const CRAWL: Duration = Duration::from_secs(180);
+const QUICKEST_RESTART: Duration = Duration::from_millis(100);
 const STARTS: u8 = 3;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -201,6 +202,8 @@ impl Motion {
 
     /// Any reply from a device that is known to hold the right set point.
     pub fn answered(&mut self, status: Status, now: Instant) -> Verdict {
+        // The target is still in place, which rules out a restart unless that target is 0.
+        let no_restart = self.travel != Travel::Move(0) || now - self.since < QUICKEST_RESTART;
         let taken = status.intersects(Status::JOB_ACKNOWLEDGED | Status::JOB_ACTIVE);
         match self.phase {
             Phase::Edge if taken || self.travel.is_held() => self.phase = Phase::Running,
@@ -208,7 +211,9 @@ impl Motion {
             Phase::Unsure(lost) if taken || lost && status.contains(Status::IN_WINDOW) => {
                 self.phase = Phase::Running;
             }
-            Phase::Unsure(true) if self.starts < STARTS => self.phase = Phase::Prepare(None),
+            Phase::Unsure(true) if self.starts < STARTS && no_restart => {
+                self.phase = Phase::Prepare(None)
+            }
             Phase::Unsure(_) if now - self.since > HANDSHAKE => {
                 return Some(unacknowledged(status));
             }

@@ -59,6 +59,10 @@ impl Node {
     }
 
     fn answered(&mut self, asked: Asked, reply: Reply, cx: &mut Context) {
+        // What was asked for in the meantime may date from before a restart, too.
+        if self.contact.misses >= 2 {
+            self.bridge_gap(cx);
+        }
         // A reply that has waited for a thread that was held up is not as fresh as it looks.
         self.contact.answer(cx.now.min(asked.at + cx.budget.timeout + 4 * cx.budget.exchange));
         self.session.missed_read = None;

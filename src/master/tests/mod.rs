@@ -1,1 +1,10 @@
-//! Tests.
+//! The master against simulated devices, in virtual time, where every bound is exact.
+
+mod commands;
+mod indicators;
+mod parameters;
+mod plc;
+mod rig;
+mod simulation;
+mod timing;
+mod wire;

@@ -1,0 +1,335 @@
+//! One random machine, and the trouble that befalls it.
+
+mod clients;
+
+use std::collections::VecDeque;
+use std::time::{Duration, Instant};
+
+use fastrand::Rng;
+
+use self::clients::{Button, PlcView, Sent};
+use super::super::rig::{Rig, ms};
+use super::observer::{Observer, Tally};
+use crate::device::address::{LIMIT_1, OPERATING_MODE};
+use crate::simulator::{Bus, Motion, Quirks};
+
+/// Nodes 0 to 2; node 3 is an indicator.
+const ACTUATORS: u8 = 3;
+const NODES: u8 = 4;
+
+pub struct World<'a> {
+    seed: u64,
+    random: Rng,
+    rig: Rig,
+    tally: &'a mut Tally,
+    axes: [Axis; NODES as usize],
+    /// The share of telegrams that are harmed.
+    noise: f64,
+    burst: u32,
+    started: Instant,
+    listening_since: Instant,
+    /// When each PLC last wrote, and whether it keeps its watchdog fed.
+    plcs: [(Option<Instant>, bool); 2],
+    sent: Vec<Sent>,
+    /// The latest happenings, to print after a violation.
+    trail: VecDeque<(Duration, String)>,
+}
+
+#[derive(Default)]
+struct Axis {
+    observer: Observer,
+    outage: Option<Outage>,
+    button: Option<Button>,
+    plc: Option<PlcView>,
+    /// The position, and since when the device has had it.
+    rest: Option<(i32, Instant)>,
+}
+
+#[derive(Clone, Copy)]
+struct Outage {
+    kind: OutageKind,
+    until: Instant,
+    missed: u32,
+    was_running: Option<Motion>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum OutageKind {
+    Power,
+    Cable,
+    Supply,
+}
+
+impl<'a> World<'a> {
+    pub fn new(seed: u64, tally: &'a mut Tally) -> Self {
+        let mut random = Rng::with_seed(seed);
+        let devices = format!(
+            "0=AG05,positioning_speed=40,step_distance=40,programming_lock={} \
+             1=AG06,positioning_speed=30,step_distance=-25,limit_2=20,limit_1=900,position=50 \
+             2=AG05,operating_mode={},set_point_reply=0,bus_timeout=0 3=AP05,programming_lock={}",
+            random.u8(..2),
+            random.u8(..2),
+            random.u8(..2),
+        );
+        let mut rig = Rig::with(&devices, Quirks::from_bits_truncate(random.u8(..)), |bus| {
+            bus.baud = random.choice([19_200, 57_600, 115_200]).unwrap();
+            bus.cycle = random.choice([None, None, Some(ms(55)), Some(ms(200))]).unwrap();
+            for node in &mut bus.nodes {
+                node.stop = random.choice(crate::config::StopMode::NAMES).unwrap().1;
+            }
+        });
+        rig.wire.echo = random.bool();
+        Self {
+            seed,
+            noise: random.choice([0.0, 0.002, 0.02, 0.1]).unwrap(),
+            burst: 0,
+            started: rig.now,
+            listening_since: rig.now,
+            random,
+            rig,
+            tally,
+            axes: Default::default(),
+            plcs: [(None, false); 2],
+            sent: Vec::new(),
+            trail: VecDeque::new(),
+        }
+    }
+
+    pub fn run(mut self, exchanges: u64) {
+        let end = self.tally.exchanges + exchanges;
+        while self.tally.exchanges < end {
+            let pause = self.random.choice([0, 2, 10, 40, 150, 400]).unwrap();
+            let pause = Duration::from_micros(self.random.u64(..=1000 * pause));
+            self.pass(pause);
+            let node = self.random.u8(..NODES);
+            match self.random.u8(..100) {
+                0..45 => self.command(node),
+                45..88 => self.plc_acts(node),
+                _ => self.trouble(node),
+            }
+        }
+        self.noise = 0.0;
+        self.axes.iter_mut().filter_map(|axis| axis.button.as_mut()).for_each(Button::release);
+        self.stop_all();
+        let deadline = self.rig.now + Duration::from_secs(70);
+        while !self.sent.is_empty() {
+            self.check(if self.rig.now < deadline {
+                Ok(())
+            } else {
+                Err(format!("no result: {:?}", self.sent))
+            });
+            self.pass(ms(100));
+        }
+    }
+
+    fn pass(&mut self, time: Duration) {
+        let end = self.rig.now + time;
+        while self.rig.now < end {
+            self.keep_clients_going();
+            self.end_outages();
+            self.step(end.min(self.rig.now + ms(20)));
+        }
+        self.keep_clients_going();
+        self.collect_results();
+        self.check_image();
+        (self.rig.telegrams, self.rig.events) = (Vec::new(), Vec::new());
+    }
+
+    fn step(&mut self, limit: Instant) {
+        let harm = (self.burst > 0 || self.random.f64() < self.noise).then(|| self.random.u8(..4));
+        let tamper = |wire: &mut Bus, _: &_| {
+            wire.noise = Default::default();
+            match harm {
+                Some(0) => wire.noise.drop_requests = 1,
+                Some(1) => wire.noise.corrupt_requests = 1,
+                Some(2) => wire.noise.drop_replies = 1,
+                Some(_) => wire.noise.corrupt_replies = 1,
+                None => {}
+            }
+        };
+        let sent = self.rig.step_with(limit, tamper);
+        if let Some(telegram) = sent.filter(|_| std::env::var_os("SN5GATE_SEED").is_some()) {
+            self.note(format!("{telegram}, harm {harm:?}"));
+        }
+        self.observe();
+        let Some(telegram) = sent else { return };
+        self.burst = self.burst.saturating_sub(1);
+        self.tally.exchanges += 1;
+        self.tally.damaged_telegrams += u64::from(harm.is_some());
+        let axis = &mut self.axes[usize::from(telegram.node)];
+        let outage = axis.outage.as_mut().filter(|outage| outage.kind != OutageKind::Supply);
+        let unreachable = outage.map(|outage| outage.missed += 1).is_some();
+        if unreachable || harm.is_some() {
+            axis.observer.disturbed(self.rig.now);
+        } else {
+            let verdict = axis.observer.heard();
+            self.check(verdict.map_err(|why| format!("node {}: {why}", telegram.node)));
+        }
+    }
+
+    fn observe(&mut self) {
+        for node in 0..ACTUATORS {
+            for (_, event) in self.rig.device(node).drain_journal().collect::<Vec<_>>() {
+                self.note(format!("node {node}: {event:?}"));
+                let verdict = self.axes[usize::from(node)].observer.see(event, self.tally);
+                self.check(verdict.map_err(|why| format!("node {node}: {why}")));
+            }
+            self.check(self.axes[usize::from(node)].observer.check_time(self.rig.now));
+        }
+    }
+
+    /// Old data never looks new.
+    fn check_image(&mut self) {
+        let now = self.rig.now;
+        self.rig.master.supervise(now);
+        for node in 0..NODES {
+            let (shown, device) = (self.rig.node(node), self.rig.device(node));
+            let (position, still) = (device.position(), !device.is_moving());
+            let axis = &mut self.axes[usize::from(node)];
+            axis.rest = axis
+                .rest
+                .filter(|(at, _)| *at == position)
+                .or(Some((position, now)))
+                .filter(|_| still);
+            let asked_at_rest =
+                axis.rest.zip(shown.answered).is_some_and(|((_, since), (at, _))| at > since);
+            let sound = shown.online()
+                && shown.fault.is_none()
+                && !shown.moving
+                && shown.distance.is_some_and(|off| off.abs() <= 11);
+            if asked_at_rest
+                && !shown.speed_mode
+                && shown.actual != Some(position)
+                && self.rig.device(node).parameter(OPERATING_MODE) == Some(0)
+                && node != 2
+                || shown.in_position && !sound
+            {
+                self.check(Err(format!("node {node} is at {position}, and shown as {shown:?}")));
+            }
+        }
+        let breaches = self.rig.wire.breaches();
+        self.check(if breaches.count == 0 { Ok(()) } else { Err(format!("{breaches:?}")) });
+    }
+
+    fn trouble(&mut self, node: u8) {
+        let (now, index) = (self.rig.now, usize::from(node));
+        let choice = self.random.u8(..20);
+        self.note(format!("trouble {choice} for node {node}"));
+        match choice {
+            0..3 => {
+                self.tally.faults += 1;
+                self.rig.device(node).trip(if node < ACTUATORS { 0x0B } else { 0x19 });
+            }
+            3..6 => self.begin_outage(node, OutageKind::Power),
+            6..8 => self.begin_outage(node, OutageKind::Cable),
+            8..10 => self.begin_outage(node, OutageKind::Supply),
+            10..13 => self.burst = self.random.u32(1..8),
+            13 => self.restart_gateway(),
+            14 => {
+                let time = ms(self.random.u64(..700));
+                self.rig.stall(time);
+            }
+            15 if node == 0 => _ = self.rig.device(0).preset(LIMIT_1, self.random.i32(300..2000)),
+            _ => {
+                let target = self.rig.device(3).set_point();
+                self.rig.device(3).set_position(target + self.random.i32(-9..9));
+                self.axes[3].rest = None;
+            }
+        }
+        self.observe();
+        self.axes[index].rest = self.axes[index].rest.filter(|(_, since)| *since <= now);
+    }
+
+    fn begin_outage(&mut self, node: u8, kind: OutageKind) {
+        let axis = &mut self.axes[usize::from(node)];
+        if axis.outage.is_none() {
+            let longest = self.random.choice([150, 1500]).unwrap();
+            let until = self.rig.now + ms(self.random.u64(100..longest));
+            axis.outage =
+                Some(Outage { kind, until, missed: 0, was_running: axis.observer.running() });
+            self.tally.power_cycles += u64::from(kind == OutageKind::Power);
+            self.switch(node, kind, false);
+        }
+    }
+
+    fn end_outages(&mut self) {
+        for node in 0..NODES {
+            let now = self.rig.now;
+            let Some(outage) =
+                self.axes[usize::from(node)].outage.take_if(|outage| outage.until <= now)
+            else {
+                continue;
+            };
+            let shown = self.rig.node(node);
+            let observer = &mut self.axes[usize::from(node)].observer;
+            observer.disturbed(now);
+            match outage.kind {
+                OutageKind::Supply if !shown.supplied => observer.withdraw(),
+                OutageKind::Power if outage.missed >= 2 => observer.withdraw(),
+                OutageKind::Power | OutageKind::Supply => {
+                    observer.unseen_restart(outage.was_running)
+                }
+                OutageKind::Cable if !shown.online() && outage.missed >= 2 => observer.withdraw(),
+                OutageKind::Cable => {}
+            }
+            self.switch(node, outage.kind, true);
+        }
+    }
+
+    fn switch(&mut self, node: u8, kind: OutageKind, on: bool) {
+        self.note(format!("node {node}: {kind:?} is {}", if on { "back" } else { "gone" }));
+        let device = self.rig.device(node);
+        match kind {
+            OutageKind::Power => device.power(on),
+            OutageKind::Cable => device.mute(!on),
+            OutageKind::Supply => device.supply(on),
+        }
+    }
+
+    /// Half the time it is asked to leave, and otherwise it crashes.
+    fn restart_gateway(&mut self) {
+        self.tally.gateway_restarts += 1;
+        self.stop_observers();
+        if self.random.bool() {
+            self.note("the gateway shuts down".into());
+            self.rig.master.shut_down(self.rig.now);
+            let limit = self.rig.now + ms(4000);
+            while !self.rig.master.is_at_rest() && self.rig.now < limit {
+                self.step(limit);
+            }
+        }
+        self.note("the gateway starts".into());
+        self.rig.stall(ms(self.random.u64(50..3000)));
+        self.sent.clear();
+        self.rig.restart();
+        self.listening_since = self.rig.now;
+        for axis in &mut self.axes {
+            axis.observer.disturbed(self.rig.now);
+            axis.plc = None;
+            axis.button.iter_mut().for_each(Button::interrupt);
+        }
+    }
+
+    fn stop_observers(&mut self) {
+        for axis in &mut self.axes {
+            axis.observer.stop(self.rig.now, self.tally);
+            axis.button.iter_mut().for_each(Button::interrupt);
+        }
+    }
+
+    fn note(&mut self, what: String) {
+        if self.trail.len() == 120 {
+            self.trail.pop_front();
+        }
+        self.trail.push_back((self.rig.now - self.started, what));
+    }
+
+    #[track_caller]
+    fn check(&self, verdict: Result<(), String>) {
+        let Err(violation) = verdict else { return };
+        for (time, what) in &self.trail {
+            println!("{:>10.4} {what}", time.as_secs_f64());
+        }
+        panic!("SN5GATE_SEED={}: {violation}", self.seed);
+    }
+}
