@@ -137,7 +137,7 @@ class Rig:
         self._adopt(gateway)
         return gateway
 
-    def mosquitto(self, settings: str = "allow_anonymous true") -> Mosquitto:
+    def mosquitto(self, settings: str = "allow_anonymous true\nset_tcp_nodelay true") -> Mosquitto:
         broker = Mosquitto(self._new_path("mosquitto").with_suffix(".conf"), settings)
         self._adopt(broker)
         return broker
