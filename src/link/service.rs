@@ -1,3 +1,0 @@
-//! The service protocol.
-
-pub use super::sikonetz5::BusLink as ServiceLink;

@@ -1,0 +1,307 @@
+//! Plays the device's part in the control word: turns its levels and edges into commands.
+
+use std::mem;
+
+use super::line::Trouble;
+use super::session::Session;
+use crate::device::address::SET_POINT;
+use crate::device::{ActuatorControl as Word, ActuatorStatus as Status};
+use crate::device::{IndicatorControl, IndicatorStatus, SystemCommand, SystemStatus};
+use crate::link::{Exchange, Miss};
+use crate::protocol::Operation;
+use crate::protocol::service::{Command, Dialect, Refusal};
+
+/// On an actuator this code would calibrate.
+const CLEAR_WINDOW_REACHED: Command = Command::System(11_104);
+/// The AG05's `H` address for the inverted key lock.
+const KEY_LOCK_INVERTED: u8 = 42;
+const SET_POINT_WRITES: usize = 3;
+/// A device may keep its set point in increments, and hand it back off by this much.
+const ROUNDING: u32 = 2;
+
+#[derive(Debug, Default)]
+pub struct Control {
+    /// As last written. Both kinds of device have their acknowledge bit in the same place.
+    word: Word,
+    /// Rising edges that have yet to act.
+    edges: Word,
+    /// Goes out ahead of every exchange until the device has answered all of it.
+    stop: Option<Stop>,
+    pause: Pause,
+    acknowledged: bool,
+    /// The last status showed an actuator at rest, and it has not been told to move.
+    standing: bool,
+    /// The same, from the beginning of this exchange.
+    was_standing: bool,
+    /// The device's key lock is inverted, or may be.
+    keys_inverted: bool,
+    /// A set point that was written, and what the device made of it.
+    rounded: Option<(i32, i32)>,
+}
+
+#[derive(Debug, Clone, Copy)]
+struct Stop {
+    quick: bool,
+    release: bool,
+}
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+enum Pause {
+    #[default]
+    None,
+    Owed,
+    Made,
+}
+
+impl Control {
+    /// One flipped bit makes `M` or `Y` of several commands, `E` and `Q` among them.
+    pub fn suspect_start(&mut self) {
+        if self.was_standing {
+            self.owe_stop(Stop { quick: true, release: false });
+        }
+    }
+
+    /// Whatever answers next starts from a control word of 0.
+    pub fn forget_device(&mut self) {
+        *self = Self { stop: self.stop, keys_inverted: self.keys_inverted, ..Self::default() };
+    }
+
+    fn owe_stop(&mut self, stop: Stop) {
+        let owed = self.stop.get_or_insert(stop);
+        *owed = Stop { quick: owed.quick || stop.quick, release: owed.release || stop.release };
+        (self.pause, self.standing) = (Pause::None, false);
+    }
+
+    fn take_actuator_word(&mut self, word: Word, before: Word, halt: bool) {
+        let fell = before - word;
+        self.acknowledged &= word.contains(Word::START);
+        if halt || fell.intersects(Word::ENABLE) {
+            let let_go = word.contains(Word::ENABLE) && jog(fell).is_some();
+            self.owe_stop(Stop {
+                quick: let_go || !word.contains(Word::NO_QUICK_STOP),
+                // A word that has been 0 all along must not drop what the motor is holding.
+                release: fell.contains(Word::NO_RELEASE),
+            });
+        }
+        if halt || !word.contains(Word::ENABLE) {
+            self.edges -= Word::MOTION;
+        } else if word.contains(Word::PAUSE) && !word.intersects(Word::INCHING) {
+            self.edges -= Word::MOTION;
+            if self.pause == Pause::None {
+                self.pause = Pause::Owed;
+            }
+        }
+    }
+
+    fn note_start(&mut self) {
+        (self.standing, self.was_standing) = (false, false);
+    }
+}
+
+impl Session {
+    /// Only a write of the set point changes the word. Any telegram can end a jog.
+    pub fn take_word(&mut self, exchange: &Exchange) {
+        let (control, telegram) = (&mut self.control, exchange.telegram);
+        let word = Word::from_bits_truncate(telegram.word);
+        if exchange.model.is_none() {
+            control.forget_device();
+        }
+        // A start that did not get through in its own exchange is over.
+        if self.model.is_actuator() {
+            control.edges -= Word::MOTION;
+        }
+        if (telegram.operation, telegram.parameter) == (Operation::Write, SET_POINT) {
+            let before = mem::replace(&mut control.word, word);
+            control.edges |= word - before;
+            if self.model.is_actuator() {
+                control.take_actuator_word(word, before, exchange.halt);
+            }
+        }
+        control.was_standing = control.standing;
+        let may_jog = word.contains(Word::ENABLE) && !exchange.halt;
+        self.line.jog = self.line.jog.filter(|&running| may_jog && jog(word) == Some(running));
+    }
+
+    /// Sends the stop or the pause that is owed. Returns why a moving axis did not take it.
+    pub async fn brake(&mut self) -> Result<Option<Refusal>, Miss> {
+        let refusal = match (self.control.stop, self.control.pause) {
+            (Some(stop), _) => self.stop(stop).await?,
+            (None, Pause::Owed) => {
+                let refusal = refusal(self.tell(Command::RampStop).await)?;
+                self.control.pause = Pause::Made;
+                refusal
+            }
+            _ => None,
+        };
+        if refusal.is_some() {
+            self.refresh_status().await?;
+        }
+        Ok(refusal.filter(|_| self.actuator_status().intersects(Status::ACTIVE)))
+    }
+
+    async fn stop(&mut self, stop: Stop) -> Result<Option<Refusal>, Miss> {
+        let mut refusal = self.send_stop(stop).await?;
+        self.refresh_status().await?;
+        // A damaged `O` or `I` can arrive as `M`, and gets the same reply.
+        if refusal.is_none() && self.system_status().contains(SystemStatus::JOB_ACTIVE) {
+            refusal = self.send_stop(stop).await?;
+        }
+        self.control.stop = None;
+        Ok(refusal)
+    }
+
+    /// Sends all of it whatever comes back: a device that cannot answer may still hear.
+    async fn send_stop(&mut self, stop: Stop) -> Result<Option<Refusal>, Miss> {
+        let brake = if stop.quick { Command::QuickStop } else { Command::RampStop };
+        // Braking only pauses a move. The second one ends the step that a damaged `I` can start.
+        let rest =
+            [Command::Cancel, brake].into_iter().chain(stop.release.then_some(Command::Release));
+        let mut result = refusal(self.tell(brake).await);
+        for command in rest {
+            // With no job left to end, these may well be refused.
+            result = refusal(self.tell(command).await).and(result);
+        }
+        result
+    }
+
+    /// The rest of a write of the set point, after any stop.
+    pub async fn deliver(&mut self, set_point: i32) -> Result<(), Trouble> {
+        self.acknowledge().await?;
+        let was_in_place = self.place_set_point(set_point).await?;
+        if !self.model.is_actuator() {
+            return Ok(());
+        }
+        self.invert_keys().await?;
+        let Control { word, edges, pause, .. } = self.control;
+        if pause == Pause::Made && !word.contains(Word::PAUSE) {
+            self.refresh_status().await?;
+            // Without its job, `M` would be a new start.
+            if was_in_place && self.system_status().contains(SystemStatus::JOB_ACTIVE) {
+                self.start(Command::Start).await?;
+            }
+            self.control.pause = Pause::None;
+        } else if edges.contains(Word::START) && was_in_place {
+            self.start(Command::Start).await?;
+            self.control.acknowledged = true;
+        } else if edges.contains(Word::STEP) {
+            self.start(Command::Step).await?;
+        } else if jog(edges).is_some() {
+            self.control.note_start();
+            self.line.jog = jog(word);
+        }
+        Ok(())
+    }
+
+    async fn start(&mut self, command: Command) -> Result<(), Trouble> {
+        self.line.prepare().await;
+        // The master cannot recall an exchange, and may have been told to stop by now.
+        if self.line.now() - self.began > 3 * self.line.timeout() {
+            return Err(Trouble::Missed(Miss::Late));
+        }
+        self.control.note_start();
+        self.control.pause = Pause::None;
+        self.tell_once(command).await
+    }
+
+    /// Writes it until it reads back. Returns whether the device held it already.
+    async fn place_set_point(&mut self, value: i32) -> Result<bool, Trouble> {
+        let held = self.read(SET_POINT, 0).await?;
+        if held == value || self.control.rounded == Some((value, held)) {
+            return Ok(true);
+        }
+        let mut earlier = None;
+        for _ in 0..SET_POINT_WRITES {
+            self.write(SET_POINT, value).await?;
+            let found = self.read(SET_POINT, 0).await?;
+            // The line would not damage two writes alike.
+            let rounded =
+                earlier.replace(found) == Some(found) && found.abs_diff(value) <= ROUNDING;
+            if found == value || rounded {
+                self.control.rounded = Some((value, found));
+                return Ok(false);
+            }
+        }
+        Err(Trouble::Refused(Refusal::BAD_VALUE))
+    }
+
+    /// These codes are one bit from a factory reset, so they go out only when there is need.
+    async fn acknowledge(&mut self) -> Result<(), Miss> {
+        let acknowledge = SystemCommand::AcknowledgeFault.as_service(self.line.dialect);
+        let clear = Some(CLEAR_WINDOW_REACHED).filter(|_| !self.model.is_actuator());
+        for (edge, cause, command) in [
+            (IndicatorControl::ACKNOWLEDGE, IndicatorStatus::FAULT, acknowledge),
+            (IndicatorControl::CLEAR_WINDOW_REACHED, IndicatorStatus::WINDOW_REACHED, clear),
+        ] {
+            let edge = Word::from_bits_retain(edge.bits());
+            if let Some(command) = command.filter(|_| self.control.edges.contains(edge)) {
+                self.refresh_status().await?;
+                if self.status_word() & cause.bits() != 0 {
+                    // The status will show whether it has worked.
+                    refusal(self.tell(command).await)?;
+                }
+                self.control.edges -= edge;
+            }
+        }
+        Ok(())
+    }
+
+    async fn invert_keys(&mut self) -> Result<(), Miss> {
+        let wanted = self.control.word.contains(Word::INVERT_KEY_LOCK);
+        let owed = match wanted {
+            true => self.control.edges.contains(Word::INVERT_KEY_LOCK),
+            false => self.control.keys_inverted,
+        };
+        if owed && self.line.dialect == Dialect::Ag05 {
+            self.control.keys_inverted = true;
+            refusal(self.tell(Command::WriteWord(KEY_LOCK_INVERTED, wanted.into())).await)?;
+            self.control.keys_inverted = wanted;
+            self.control.edges -= Word::INVERT_KEY_LOCK;
+        }
+        Ok(())
+    }
+
+    pub fn note_status(&mut self) {
+        let (status, control) = (self.system_status(), &mut self.control);
+        control.standing = self.model.is_actuator()
+            && !status.intersects(SystemStatus::MOVING | SystemStatus::JOB_ACTIVE)
+            && !control.word.intersects(Word::INCHING);
+        // A paused job that is not at rest may have missed its `O`, or have heard an `M`.
+        if control.pause == Pause::Made
+            && control.word.contains(Word::PAUSE)
+            && status.contains(SystemStatus::JOB_ACTIVE)
+            && status.intersects(SystemStatus::MOVING | SystemStatus::NOT_READY)
+        {
+            control.pause = Pause::Owed;
+        }
+    }
+
+    pub fn actuator_status(&self) -> Status {
+        let mut status = self.system_status().translate();
+        let enabled = self.control.word.contains(Word::ENABLE) && !status.contains(Status::FAULT);
+        status.set(Status::READY, enabled && status.contains(Status::READY));
+        status.set(Status::ENABLED, enabled);
+        status.set(Status::JOB_ACKNOWLEDGED, self.control.acknowledged);
+        status
+    }
+
+    fn system_status(&self) -> SystemStatus {
+        SystemStatus::from_bits_truncate(self.status)
+    }
+}
+
+fn jog(word: Word) -> Option<Command> {
+    match (word.contains(Word::JOG_POSITIVE), word.contains(Word::JOG_NEGATIVE)) {
+        (true, false) => Some(Command::JogPositive),
+        (false, true) => Some(Command::JogNegative),
+        _ => None,
+    }
+}
+
+/// Tells a refusal, which is an answer, from a miss.
+fn refusal(result: Result<(), Trouble>) -> Result<Option<Refusal>, Miss> {
+    match result {
+        Ok(()) => Ok(None),
+        Err(Trouble::Refused(refusal)) => Ok(Some(refusal)),
+        Err(Trouble::Missed(miss)) => Err(miss),
+    }
+}

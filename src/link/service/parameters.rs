@@ -1,0 +1,123 @@
+//! Finds the commands for a parameter's address.
+
+use super::line::Trouble;
+use super::session::Session;
+use crate::device::address::{DEVICE_CODE, GEAR, PENDING_FAULT};
+use crate::device::{IndicatorStatus, Model, Route, SystemCommand};
+use crate::protocol::service::{Command, Dialect, Refusal, Reply};
+
+const NO_SUCH_PARAMETER: Trouble = Trouble::Refused(Refusal::UNKNOWN_PARAMETER);
+const BAD_VALUE: Trouble = Trouble::Refused(Refusal::BAD_VALUE);
+
+/// The device code of a device that is of no model that we know.
+const UNKNOWN_DEVICE: i32 = -1;
+
+const BATTERY_EMPTY: i32 = 0x06;
+const TURNED_TOO_FAST: i32 = 0x19;
+
+impl Session {
+    pub async fn read(&mut self, address: u8, index: i32) -> Result<i32, Trouble> {
+        if address == PENDING_FAULT && !self.model.is_actuator() {
+            self.refresh_status().await?;
+            return Ok(pending_fault(IndicatorStatus::from_bits_truncate(self.status)));
+        }
+        let route = self.route(address)?;
+        // The status comes first: a position that is shown as at rest has to be the final one.
+        if matches!(route, Route::Actual | Route::Status) {
+            self.refresh_status().await?;
+        }
+        let Self { line, readings, .. } = self;
+        match route {
+            Route::Word(number) => readings.number(line, Command::ReadWord(number)).await,
+            Route::Long(number) => readings.number(line, Command::ReadLong(number)).await,
+            Route::FaultMemory(entry) => readings.number(line, Command::FaultMemory(entry)).await,
+            Route::Binary(number) => readings.number(line, Command::ReadBinary(number)).await,
+            Route::FaultCounter => {
+                readings.number(line, Command::FaultCounter(small(index)?)).await
+            }
+            Route::Rotation => Ok(readings.number(line, Command::Flags).await? & 1),
+            Route::PositioningType => Ok(readings.number(line, Command::Flags).await? >> 1 & 3),
+            Route::Mode => Ok(readings.number(line, Command::Flags).await? >> 4 & 1),
+            Route::Reading(number) => readings.measured(line, Command::Reading(number)).await,
+            Route::Speed => readings.measured(line, Command::Speed).await,
+            Route::Actual if self.speed_mode => readings.measured(line, Command::Speed).await,
+            Route::Actual | Route::Position => readings.measured(line, Command::Position).await,
+            Route::Status if self.model.is_actuator() => Ok(self.status.into()),
+            Route::Status => Ok(self.status_word().into()),
+            Route::Info(number) => match readings.agreed(line, Command::Info(number)).await? {
+                Reply::Text(text) => self.interpret(address, &text).ok_or(BAD_VALUE),
+                _ => Err(BAD_VALUE),
+            },
+            Route::System => Err(NO_SUCH_PARAMETER),
+        }
+    }
+
+    pub async fn write(&mut self, address: u8, value: i32) -> Result<(), Trouble> {
+        let command = match self.route(address)? {
+            Route::Word(number) => Command::WriteWord(number, value),
+            Route::Long(number) => Command::WriteLong(number, value),
+            Route::Rotation => Command::Rotation(small(value)?),
+            Route::PositioningType => Command::PositioningType(small(value)?),
+            Route::Mode => Command::Mode(small(value)?),
+            Route::System => SystemCommand::from_write(address, value)
+                .and_then(|command| command.as_service(self.line.dialect))
+                .ok_or(BAD_VALUE)?,
+            _ => return Err(NO_SUCH_PARAMETER),
+        };
+        if command == Command::Restart {
+            // Nothing answers while it restarts, so the status from before has to do.
+            self.refresh_status().await?;
+            self.control.forget_device();
+            return self.line.ask(command).await.map(drop);
+        }
+        self.tell(command).await
+    }
+
+    fn route(&self, address: u8) -> Result<Route, Trouble> {
+        self.model.parameter(address).and_then(|known| known.route).ok_or(NO_SUCH_PARAMETER)
+    }
+
+    /// The value of a line of the type plate.
+    fn interpret(&self, address: u8, text: &str) -> Option<i32> {
+        match address {
+            DEVICE_CODE => {
+                Some(identify(text, self.configured).map_or(UNKNOWN_DEVICE, Model::code))
+            }
+            GEAR => last_number(text.split(':').next()?),
+            _ => last_number(text),
+        }
+    }
+}
+
+/// What an AG05 or AG06 calls itself is not documented, so those are taken on trust.
+fn identify(text: &str, configured: Model) -> Option<Model> {
+    let named = text.get(..4).and_then(|name| name.parse::<Model>().ok());
+    match configured.dialect() {
+        Dialect::Ag05 => {
+            named.filter(|named| named.dialect() != Dialect::Ag05).or(Some(configured))
+        }
+        _ => named,
+    }
+}
+
+/// `V1.00` is 100, `01:02:63` is 10263, `50W` is 50 and `AP04_SN5_SWV101` is 101.
+fn last_number(text: &str) -> Option<i32> {
+    let mut words = text.rsplit(|character: char| character.is_ascii_alphabetic());
+    words.find_map(|word| {
+        word.replace(|character: char| !character.is_ascii_digit(), "").parse().ok()
+    })
+}
+
+/// An indicator has only two faults of its own, and each has a status bit.
+fn pending_fault(status: IndicatorStatus) -> i32 {
+    match status {
+        _ if !status.contains(IndicatorStatus::FAULT) => 0,
+        _ if status.contains(IndicatorStatus::SPEED_EXCEEDED) => TURNED_TOO_FAST,
+        _ if status.contains(IndicatorStatus::BATTERY_LOW) => BATTERY_EMPTY,
+        _ => 0,
+    }
+}
+
+fn small(value: i32) -> Result<u8, Trouble> {
+    u8::try_from(value).map_err(|_| BAD_VALUE)
+}
