@@ -99,7 +99,6 @@ impl ActuatorStatus {
 }
 
 impl IndicatorControl {
-    pub const LED: Self = Self::LED_GREEN.union(Self::LED_RED).union(Self::LED_BLINK);
     /// The bits that act by their rising edge.
     pub const EDGES: Self = Self::CLEAR_WINDOW_REACHED.union(Self::ACKNOWLEDGE);
 }

@@ -1,6 +1,6 @@
 //! All buses of the gateway, as one.
 
-use std::collections::HashMap;
+use std::collections::hash_map::{Entry, HashMap};
 use std::net::IpAddr;
 use std::ops::Deref;
 use std::sync::{Arc, Mutex, PoisonError};
@@ -56,8 +56,8 @@ impl Buses {
         let now = Instant::now();
         let mut fed = self.fed.lock().unwrap_or_else(PoisonError::into_inner);
         fed.retain(|_, at| now - *at < FEED_INTERVAL);
-        if !fed.contains_key(&plc) {
-            fed.insert(plc, now);
+        if let Entry::Vacant(entry) = fed.entry(plc) {
+            entry.insert(now);
             self.iter().for_each(|bus| bus.submit(Request::Feed(plc), FEED_SHARE));
         }
     }

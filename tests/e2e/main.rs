@@ -1,6 +1,7 @@
 //! The built program, driven from outside as its users drive it.
 
 mod configuration;
+mod daemon;
 #[cfg(feature = "demo")]
 mod demo;
 mod health;

@@ -1,0 +1,92 @@
+//! Clients.
+
+use std::io::{Read, Write};
+use std::net::{SocketAddr, TcpStream};
+use std::thread;
+use std::time::{Duration, Instant};
+
+use rumqttc::{Client, Connection, Event, MqttOptions, Packet, QoS};
+
+use crate::programs::Program;
+
+pub struct Modbus(TcpStream);
+
+impl Modbus {
+    pub fn connect(address: SocketAddr) -> Self {
+        let stream = TcpStream::connect(address).unwrap();
+        stream.set_nodelay(true).unwrap();
+        Self(stream)
+    }
+
+    pub fn ask_for_image(&mut self) {
+        self.0.write_all(&[0, 1, 0, 0, 0, 6, 1, 3, 0, 0, 0, 125]).unwrap();
+    }
+
+    pub fn take_image(&mut self) {
+        let mut reply = [0; 259];
+        self.0.read_exact(&mut reply).unwrap();
+        assert_eq!(reply[7..9], [3, 250]);
+    }
+
+    /// Returns when the request was sent.
+    pub fn write(&mut self, register: u16, value: u16) -> Instant {
+        let request =
+            [[0, 1], [0, 0], [0, 6], [1, 6], register.to_be_bytes(), value.to_be_bytes()].concat();
+        let (sent, mut reply) = (Instant::now(), [0; 12]);
+        self.0.write_all(&request).unwrap();
+        self.0.read_exact(&mut reply).unwrap();
+        assert_eq!(request, reply);
+        sent
+    }
+}
+
+/// 16 connections, each with one read of 125 registers in flight. Returns reads a second.
+pub fn read_flat_out(address: SocketAddr, time: Duration) -> f64 {
+    let mut clients: Vec<_> = (0..16).map(|_| Modbus::connect(address)).collect();
+    clients.iter_mut().for_each(Modbus::ask_for_image);
+    let (start, mut reads) = (Instant::now(), 0);
+    while start.elapsed() < time {
+        for client in &mut clients {
+            client.take_image();
+            client.ask_for_image();
+            reads += 1;
+        }
+    }
+    f64::from(reads) / start.elapsed().as_secs_f64()
+}
+
+pub fn mqtt(broker: &Program, name: &str) -> (Client, Connection) {
+    Client::new(MqttOptions::new(name, broker.address.ip().to_string(), broker.address.port()), 100)
+}
+
+pub fn send_move(client: &Client, node: u32, target: u32) {
+    let command = format!(r#"{{"command": "move", "target": {target}}}"#);
+    client
+        .publish(format!("sn5/bench/node/axis0-{node}/command"), QoS::AtMostOnce, false, command)
+        .unwrap();
+}
+
+/// Moves for all nodes, 5000 a second.
+pub fn flood_with_moves(broker: &Program, time: Duration) {
+    let (client, mut connection) = mqtt(broker, "flood");
+    thread::spawn(move || connection.iter().take_while(Result::is_ok).count());
+    let start = Instant::now();
+    for count in (0..).take_while(|_| start.elapsed() < time) {
+        send_move(&client, count % 32, count);
+        if count % 50 == 0 {
+            thread::sleep((Duration::from_micros(200) * count).saturating_sub(start.elapsed()));
+        }
+    }
+    client.disconnect().unwrap();
+}
+
+/// The messages that arrive, with their times.
+pub fn listen(connection: &mut Connection, time: Duration) -> Vec<(Instant, Vec<u8>)> {
+    let (end, mut messages) = (Instant::now() + time, Vec::new());
+    while let Some(left) = end.checked_duration_since(Instant::now()) {
+        if let Ok(Ok(Event::Incoming(Packet::Publish(message)))) = connection.recv_timeout(left) {
+            messages.push((Instant::now(), message.payload.into()));
+        }
+    }
+    messages
+}

@@ -1,0 +1,31 @@
+//! Measures the built program from outside, each figure beside its baseline.
+//!
+//! `cargo bench` runs everything, and `cargo bench -- exchange` one part. It needs two cores, a C
+//! compiler, and Debian's `mosquitto` and `libmodbus-dev`.
+
+mod bus;
+mod devices;
+mod load;
+mod network;
+mod programs;
+mod statistics;
+
+const PARTS: [(&str, fn()); 7] = [
+    ("exchange", bus::exchange),
+    ("jitter", bus::jitter),
+    ("stop", bus::stop),
+    ("modbus", network::modbus),
+    ("load", network::cycle_under_load),
+    ("latency", network::reply_to_subscriber),
+    ("footprint", network::footprint),
+];
+
+fn main() {
+    let chosen: Vec<_> = std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
+    for (name, measure) in PARTS {
+        if chosen.is_empty() || chosen.iter().any(|word| word == name) {
+            println!("{name}");
+            measure();
+        }
+    }
+}

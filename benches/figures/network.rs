@@ -1,0 +1,107 @@
+//! Figures of the network side, and of the program as a whole.
+
+use std::thread::{self, sleep};
+use std::time::{Duration, Instant};
+
+use rumqttc::QoS;
+
+use crate::devices::*;
+use crate::load::{self, Modbus};
+use crate::programs::Program;
+use crate::statistics::{Spread, at_most, gaps, verdict};
+
+const ROUND: Duration = Duration::from_secs(3);
+
+fn on_core<T: Send>(core: usize, work: impl FnOnce() -> T + Send) -> T {
+    let pinned = || {
+        pin(core);
+        work()
+    };
+    thread::scope(|scope| scope.spawn(pinned).join().unwrap())
+}
+
+/// Each server has one core, which the gateway shares with its running bus.
+pub fn modbus() {
+    let devices = Devices::start();
+    let (mut baseline, mut own) = (Vec::new(), Vec::new());
+    for _ in 0..5 {
+        let rate =
+            |server: Program| on_core(CLIENT_CORE, || load::read_flat_out(server.address, ROUND));
+        baseline.push(rate(on_core(BUS_CORE, Program::libmodbus)));
+        own.push(rate(on_core(BUS_CORE, || Program::gateway(&[&devices], "", None))));
+    }
+    let [baseline, own] = [baseline, own].map(|mut rates| {
+        rates.sort_by(f64::total_cmp);
+        rates[rates.len() / 2]
+    });
+    println!("  reads a second: libmodbus {baseline:.0}, gateway {own:.0}");
+    println!("  ratio: {:.3}; at least 1.2: {}", own / baseline, verdict(own >= 1.2 * baseline));
+}
+
+pub fn cycle_under_load() {
+    let (devices, broker) = (Devices::start(), Program::mosquitto());
+    let privileged = on_core(BUS_CORE, make_realtime);
+    for keys in ["", "realtime_priority = 40"].into_iter().take(1 + usize::from(privileged)) {
+        let gateway = Program::gateway(&[&devices], keys, Some(&broker));
+        let cycles = |log: Vec<Exchange>| Spread::of(gaps(cycle_starts(&log)));
+        let idle = cycles(devices.record(|| sleep(2 * ROUND)));
+        let loaded = cycles(devices.record(|| {
+            thread::scope(|scope| {
+                scope.spawn(|| load::read_flat_out(gateway.address, 4 * ROUND));
+                load::flood_with_moves(&broker, 4 * ROUND);
+            });
+        }));
+        println!("  with {}", if keys.is_empty() { "the defaults" } else { keys });
+        println!("  idle:   {idle}\n  loaded: {loaded}");
+        at_most("ratio of the medians", loaded.ratio_to(&idle), 1.05);
+    }
+}
+
+pub fn reply_to_subscriber() {
+    let (devices, broker) = (Devices::start(), Program::mosquitto());
+    let _gateway = Program::gateway(&[&devices], "", Some(&broker));
+    let (client, mut connection) = load::mqtt(&broker, "subscriber");
+    client.subscribe("sn5/bench/node/axis0-5/state", QoS::AtMostOnce).unwrap();
+    load::send_move(&client, 5, 9_000_000);
+    load::listen(&mut connection, ROUND);
+    let mut messages = Vec::new();
+    let log = devices.record(|| messages = load::listen(&mut connection, 5 * ROUND));
+    let delays = messages.iter().filter_map(|(received, payload)| {
+        let actual =
+            serde_json::from_slice::<serde_json::Value>(payload).ok()?["actual"].as_f64()?;
+        let is_source = |exchange: &&Exchange| {
+            (exchange.request.node, exchange.request.parameter) == (5, ACTUAL)
+                && f64::from(exchange.value) == actual
+        };
+        Some(*received - log.iter().find(is_source)?.answered)
+    });
+    println!("  from a device's reply to the subscriber: {}", Spread::of(delays));
+}
+
+/// A PLC reads each bus every 20 ms, and the MQTT connection is up.
+pub fn footprint() {
+    let [(memory, processor), (memory_of_ten, processor_of_ten)] = [1, 10].map(|buses| {
+        let (devices, broker): (Vec<_>, _) =
+            ((0..buses).map(|_| Devices::start()).collect(), Program::mosquitto());
+        let gateway = Program::gateway(&devices.iter().collect::<Vec<_>>(), "", Some(&broker));
+        let mut plc = Modbus::connect(gateway.address);
+        let (start, used) = (Instant::now(), gateway.processor_time());
+        while start.elapsed() < 5 * ROUND {
+            for _ in 0..buses {
+                plc.ask_for_image();
+                plc.take_image();
+            }
+            sleep(Duration::from_millis(20));
+        }
+        let share = 100.0 * (gateway.processor_time() - used).div_duration_f64(start.elapsed());
+        println!(
+            "  {buses} × 32 nodes: {:.1} MB resident, {share:.1} % of a core",
+            gateway.resident_megabytes()
+        );
+        (gateway.resident_megabytes(), share)
+    });
+    at_most("MB for one bus", memory, 15.0);
+    at_most("% of a core for one bus", processor, 5.0);
+    at_most("memory of ten buses to one", memory_of_ten / memory, 10.0);
+    at_most("processor time of ten buses to one", processor_of_ten / processor, 10.0);
+}
