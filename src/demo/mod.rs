@@ -103,3 +103,15 @@ Ctrl-C ends the demo.
 "#
     )
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_a_usual_port_gives_way_when_it_is_taken() {
+        let taken = TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).unwrap();
+        let port = taken.local_addr().unwrap().port();
+        assert_eq!((choose(None, port), choose(Some(port), 1883)), (0, port));
+    }
+}

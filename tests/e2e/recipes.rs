@@ -1,1 +1,205 @@
-//! Tests of recipes.
+//! Changeovers across two buses.
+
+use std::fs;
+use std::net::TcpStream;
+
+use serde_json::{Value, json};
+
+use crate::support::http::{Http, Reply, TOKEN};
+use crate::support::modbus::Modbus;
+use crate::support::{Gateway, Simulator, wait_until};
+
+const RECIPES: &str = "number;name;width;wheel;height\r\n\
+    1;Small;1,5;20;2\r\n\
+    2;Far;900;20;2\r\n\
+    3;Impossible;5000;20;2\r\n";
+
+/// `width` and `wheel` are stage 1 on the first bus, `height` is stage 2 on the second.
+struct Line {
+    first: Simulator,
+    second: Simulator,
+    gateway: Gateway,
+    http: Http,
+}
+
+impl Line {
+    fn start(watchdog_ms: u32) -> Self {
+        let first = Simulator::start("1=AG05,positioning_speed=75 2=AP05");
+        let second = Simulator::start("1=AG05,positioning_speed=75");
+        let config = format!(
+            "name = 'line1'\nrecipes = 'recipes.csv'\n\
+             [http]\nlisten = '127.0.0.1:0'\naccess = 'configure'\ntoken_file = 'token'\n\
+             [modbus]\nlisten = '127.0.0.1:0'\nwatchdog_ms = {watchdog_ms}\n\
+             [[bus]]\nname = 'first'\nport = '{}'\ncycle_ms = 20\n\
+             [[bus.node]]\naddress = 1\nname = 'width'\nscale = 0.01\n\
+             [[bus.node]]\naddress = 2\nname = 'wheel'\nscale = 0.1\n\
+             [[bus]]\nname = 'second'\nport = '{}'\ncycle_ms = 20\n\
+             [[bus.node]]\naddress = 1\nname = 'height'\nscale = 0.01\nstage = 2",
+            first.port(),
+            second.port()
+        );
+        let files = [("token", TOKEN), ("recipes.csv", RECIPES)];
+        let gateway = Gateway::start_with(&config, &files, &[]);
+        let http = Http::new(gateway.http_address());
+        http.wait_until_online();
+        Self { first, second, gateway, http }
+    }
+
+    fn apply(&self, recipe: impl Into<Value>) -> TcpStream {
+        self.http.send("/api/command", json!({"command": "apply_recipe", "recipe": recipe.into()}))
+    }
+
+    /// With `width` under way for over a minute.
+    fn changing_over() -> (Self, TcpStream) {
+        let line = Self::start(60_000);
+        let waiting = line.apply("far");
+        line.http.wait_for("/nodes/0/moving", true);
+        (line, waiting)
+    }
+
+    #[track_caller]
+    fn assert_failed(&self, code: &str, node: &str) {
+        let report = self.http.wait_for("/changeover/state", "failed")["changeover"].take();
+        assert_eq!(report["error"], code, "{report}");
+        assert!(report["message"].as_str().unwrap().starts_with(node), "{report}");
+        assert_eq!(self.second.show(1)["starts"], 0);
+    }
+
+    #[track_caller]
+    fn wait_until_width_stands(&self) {
+        wait_until("width stands", || self.first.show(1)["moving"] == false);
+        assert!(self.first.show(1)["position"].as_i64().unwrap() < 89_000);
+    }
+
+    fn request_as_plc(&self, recipe: u16) -> Modbus {
+        let mut plc = Modbus::connect(self.gateway.modbus_address());
+        plc.write_u16(1100, 0).unwrap();
+        plc.write_u16(1100, recipe).unwrap();
+        plc
+    }
+}
+
+#[test]
+fn a_stage_waits_for_its_wheel_and_a_knock_afterwards_shows() {
+    let line = Line::start(60_000);
+    let mut plc = line.request_as_plc(1);
+    line.http.wait_for("/changeover/awaited", json!(["wheel", "height"]));
+    assert_eq!(plc.read(118, 2), Ok(vec![0, 1]));
+    assert_eq!(line.second.show(1)["starts"], 0);
+    assert_eq!(Reply::read(line.apply(2)).verdict(), "409 busy");
+
+    line.first.tell("position 2 200");
+    line.http.wait_for("/changeover/state", "done");
+    assert_eq!(plc.read(118, 2), Ok(vec![1, 2]));
+    assert_eq!(line.first.show(1)["set_point"], 150);
+    assert_eq!(line.second.show(1)["set_point"], 200);
+    assert_eq!(plc.read_u16(1).unwrap() & 8, 8);
+    line.first.tell("turn 2 50");
+    wait_until("all in position clears", || plc.read_u16(1).unwrap() & 8 == 0);
+}
+
+#[test]
+fn a_refusal_lists_every_obstacle_and_moves_nothing() {
+    let line = Line::start(60_000);
+    line.first.tell("power 2 off");
+    line.second.tell("trip 1 0x0C");
+    line.http.wait_for("/nodes/1/online", false);
+    line.http.wait_for("/nodes/2/fault/code", 0x0C);
+    let refusal = Reply::read(line.apply(3));
+    assert_eq!(refusal.verdict(), "409 not_ready");
+    for obstacle in ["width: 5000 is beyond", "wheel: the node is offline", "height: fault 0x0C"] {
+        assert!(refusal.body.contains(obstacle), "{refusal:?}");
+    }
+    line.assert_failed("not_ready", "width");
+    assert_eq!(line.first.show(1)["starts"], 0);
+    assert_eq!(Reply::read(line.apply("Smal")).verdict(), "404 unknown_recipe");
+}
+
+#[test]
+fn a_fault_on_a_waiting_node_stops_the_moving_one() {
+    let (line, waiting) = Line::changing_over();
+    line.second.tell("trip 1 0x0C");
+    assert_eq!(Reply::read(waiting).json()["status"], "failed");
+    line.assert_failed("fault", "height");
+    line.wait_until_width_stands();
+}
+
+#[test]
+fn a_lost_wheel_stops_the_actuators() {
+    let (line, _waiting) = Line::changing_over();
+    line.first.tell("mute 2 on");
+    line.assert_failed("offline", "wheel");
+    line.wait_until_width_stands();
+}
+
+#[test]
+fn a_stop_on_another_bus_stops_the_changeover() {
+    let (line, _waiting) = Line::changing_over();
+    let mut plc = Modbus::connect(line.gateway.modbus_address());
+    plc.unit = 2;
+    plc.write_u16(1101, 1).unwrap();
+    line.assert_failed("stopped", "height");
+    line.wait_until_width_stands();
+}
+
+#[test]
+fn another_clients_move_fails_the_changeover_and_goes_on() {
+    let (line, _waiting) = Line::changing_over();
+    let theirs = line.http.post("/api/nodes/width/command", json!({"command": "move", "target": 1}));
+    assert_eq!(theirs.verdict(), "200 done");
+    line.assert_failed("superseded", "width");
+}
+
+#[test]
+fn a_plc_cancels_by_writing_zero() {
+    let line = Line::start(60_000);
+    let mut plc = line.request_as_plc(2);
+    line.http.wait_for("/nodes/0/moving", true);
+    plc.write_u16(1100, 0).unwrap();
+    line.assert_failed("stopped", "the PLC");
+    line.wait_until_width_stands();
+}
+
+#[test]
+fn a_silent_plc_loses_its_changeover() {
+    let line = Line::start(1000);
+    line.request_as_plc(2);
+    line.assert_failed("watchdog", "w");
+    line.wait_until_width_stands();
+}
+
+#[test]
+fn a_restart_resumes_nothing() {
+    let (mut line, _waiting) = Line::changing_over();
+    line.gateway.kill();
+    line.gateway.restart();
+    line.http = Http::new(line.gateway.http_address());
+    line.http.wait_until_online();
+    line.wait_until_width_stands();
+    assert_eq!(line.http.state()["changeover"]["state"], "idle");
+    assert_eq!(line.first.show(1)["starts"], 1);
+}
+
+#[test]
+fn the_file_is_followed_and_taught() {
+    let Line { first, second: _second, gateway, http } = Line::start(60_000);
+    let file = gateway.file("recipes.csv");
+    let save = || http.post("/api/command", json!({"command": "save_recipe", "recipe": "Now"}));
+    fs::write(&file, "number;name;width\r\n1;Small;1.234\r\n").unwrap();
+    wait_until("the error is announced", || http.get("/api/events").body.contains("column C"));
+    assert_eq!(http.get("/api/recipes/1").json()["targets"]["width"], 1.5);
+    assert_eq!(save().verdict(), "409 recipe_file");
+
+    let edited = "number;name;wheel\r\n7;Other;1,5\r\n";
+    fs::write(&file, edited).unwrap();
+    assert_eq!(http.wait_for("/recipes/count", 1)["recipes"]["error"], Value::Null);
+    first.tell("position 2 -125");
+    http.wait_for("/nodes/1/actual", -12.5);
+    assert_eq!(save().json(), json!({"status": "done", "recipe": "Now", "number": 8}));
+    assert_eq!(fs::read_to_string(&file).unwrap(), format!("{edited}8;Now;-12,5\r\n"));
+
+    fs::remove_file(&file).unwrap();
+    wait_until("the loss is noticed", || http.state()["recipes"]["error"].is_string());
+    assert_eq!(save().verdict(), "409 recipe_file");
+    assert_eq!(http.state()["recipes"]["count"], 2);
+}
