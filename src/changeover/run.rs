@@ -3,11 +3,15 @@
 use std::pin::Pin;
 use std::sync::Arc;
 use std::task::{Context, Poll, Waker};
+use std::time::{Duration, Instant};
 
 use super::sequence::{Machine, Move, Sequence};
 use crate::config::NodeConfig;
 use crate::image::{BusImage, NodeCommand, NodeId, NodeImage, Origin, Outcome, Problem, Responder};
 use crate::port::Buses;
+
+/// An image shows that a move was interrupted just before the move's result says why.
+const WAIT_FOR_CAUSE: Duration = Duration::from_millis(200);
 
 /// Each bus at one instant.
 pub struct Snapshot<'a> {
@@ -36,12 +40,14 @@ pub struct Run {
     responder: Responder,
     sent: Vec<(NodeId, Finishing)>,
     results: Vec<(NodeId, Outcome)>,
+    /// What the image showed, and when. The stops have gone out.
+    failing: Option<(Problem, Instant)>,
 }
 
 impl Run {
     pub fn new(sequence: Sequence, origin: Origin, mut responder: Responder) -> Self {
         responder.accept();
-        Self { sequence, origin, responder, sent: Vec::new(), results: Vec::new() }
+        Self { sequence, origin, responder, sent: Vec::new(), results: Vec::new(), failing: None }
     }
 
     /// Ready once a move has ended. [`Self::advance`] then acts on it.
@@ -54,25 +60,47 @@ impl Run {
         if self.results.is_empty() { Poll::Pending } else { Poll::Ready(()) }
     }
 
-    /// Sends the moves that are due.
+    /// Sends the moves that are due. An error ends the changeover.
     pub fn advance(&mut self, buses: &Buses) -> Result<(), Problem> {
         let machine = self.take_results(buses)?;
-        for Move { node, target, interruptions } in self.sequence.advance(&machine)? {
-            let origin = Origin { unless_interrupted: Some(interruptions), ..self.origin.clone() };
-            let pending = buses.command(node, NodeCommand::Move { target }, origin);
-            self.sent.push((node, Box::pin(pending.finished())));
+        if self.failing.is_none() {
+            match self.sequence.advance(&machine) {
+                Ok(moves) => moves.into_iter().for_each(|order| self.send(order, buses)),
+                Err(problem) => {
+                    self.stop_moves(buses);
+                    self.failing = Some((problem, Instant::now()));
+                }
+            }
         }
-        Ok(())
+        match &self.failing {
+            Some((problem, since)) if self.sent.is_empty() || since.elapsed() > WAIT_FOR_CAUSE => {
+                Err(problem.clone())
+            }
+            _ => Ok(()),
+        }
     }
 
     /// Stops what it still has moving, and answers its client.
     pub fn end(mut self, outcome: Outcome, buses: &Buses) {
-        // The outcome is settled; the results only tell which moves are over.
-        let _ = self.take_results(buses);
-        for node in self.sequence.to_stop(&Snapshot::of(buses)) {
-            buses.command(node, NodeCommand::Stop { mode: None }, self.origin.clone());
+        if self.failing.is_none() {
+            // The outcome is settled; the results only tell which moves are over.
+            let _ = self.take_results(buses);
+            self.stop_moves(buses);
         }
         self.responder.finish(outcome);
+    }
+
+    fn send(&mut self, Move { node, target, interruptions }: Move, buses: &Buses) {
+        let origin = Origin { unless_interrupted: Some(interruptions), ..self.origin.clone() };
+        let pending = buses.command(node, NodeCommand::Move { target }, origin);
+        self.sent.push((node, Box::pin(pending.finished())));
+    }
+
+    fn stop_moves(&mut self, buses: &Buses) {
+        for node in self.sequence.to_stop(&Snapshot::of(buses)) {
+            buses.command(node, NodeCommand::Stop { mode: None }, self.origin.clone());
+            self.sent.retain(|(moving, _)| *moving != node);
+        }
     }
 
     /// The snapshot is taken after the results, so it is at least as new as they are.

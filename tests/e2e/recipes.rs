@@ -145,7 +145,8 @@ fn a_stop_on_another_bus_stops_the_changeover() {
 #[test]
 fn another_clients_move_fails_the_changeover_and_goes_on() {
     let (line, _waiting) = Line::changing_over();
-    let theirs = line.http.post("/api/nodes/width/command", json!({"command": "move", "target": 1}));
+    let theirs =
+        line.http.post("/api/nodes/width/command", json!({"command": "move", "target": 1}));
     assert_eq!(theirs.verdict(), "200 done");
     line.assert_failed("superseded", "width");
 }

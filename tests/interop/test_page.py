@@ -80,7 +80,8 @@ class Page:
 @pytest.fixture(scope="module")
 def browser() -> Iterator[Chrome]:
     chromium, driver = shutil.which("chromium"), shutil.which("chromedriver")
-    assert chromium and driver, "install the packages chromium and chromium-driver"
+    assert chromium, "install the package chromium"
+    assert driver, "install the package chromium-driver"
     options = ChromeOptions()
     options.binary_location = chromium
     options.set_capability("goog:loggingPrefs", {"browser": "SEVERE"})
@@ -102,7 +103,8 @@ def page(browser: Chrome, rig: Rig) -> Iterator[Page]:
     yield page
     browser.get("about:blank")
     # Scripts that threw, and whatever the page's policy had to block.
-    assert [entry for entry in browser.get_log("browser") if entry["source"] != "network"] == []
+    log = browser.execute("getLog", {"type": "browser"})["value"]
+    assert [entry for entry in log if entry["source"] != "network"] == []
 
 
 def test_an_operator_is_guided_through_a_changeover(page: Page) -> None:
