@@ -1,6 +1,7 @@
 //! From certificate files to a TLS configuration.
 
 use std::path::Path;
+use std::sync::Arc;
 
 use rustls::pki_types::pem::{self, PemObject};
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
@@ -11,7 +12,12 @@ use crate::text;
 
 /// Reads files, so it blocks.
 pub fn client_config(files: &TlsConfig) -> Result<ClientConfig, String> {
-    let builder = ClientConfig::builder().with_root_certificates(roots(files.ca_file.as_deref())?);
+    #[expect(deprecated, reason = "ring has no post-quantum key exchange, but builds everywhere")]
+    let provider = Arc::new(rustls::crypto::ring::default_provider());
+    let builder = ClientConfig::builder_with_provider(provider)
+        .with_safe_default_protocol_versions()
+        .map_err(|error| error.to_string())?
+        .with_root_certificates(roots(files.ca_file.as_deref())?);
     let Some((cert_file, key_file)) = &files.identity else {
         return Ok(builder.with_no_client_auth());
     };
