@@ -1,6 +1,7 @@
 //! The command line. Results go to standard output, logs and progress to standard error.
 
 mod check;
+mod commission;
 #[cfg(feature = "demo")]
 mod demo;
 mod generate;
@@ -11,11 +12,13 @@ mod run;
 mod simulate;
 mod stdout;
 
+use std::io::{self, Write};
 use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::Parser;
 
+use self::commission::{assign, backup, get, monitor, restore, scan, set};
 use crate::config::Config;
 
 /// Gateway from SIKO actuators and position indicators to Modbus TCP, MQTT and Sparkplug B.
@@ -29,6 +32,20 @@ enum Command {
     Run(run::Arguments),
     /// Check a configuration and print each bus's cycle budget. Opens no port.
     Check(check::Arguments),
+    /// Find the devices on a bus.
+    Scan(scan::Arguments),
+    /// Read a device's parameters.
+    Get(get::Arguments),
+    /// Write parameters and read them back.
+    Set(set::Arguments),
+    /// Save a device's settings in a file.
+    Backup(backup::Arguments),
+    /// Write the settings that differ from a backup, and verify them.
+    Restore(restore::Arguments),
+    /// Give a device its address and baud rate.
+    Assign(assign::Arguments),
+    /// Decode another master's traffic. Never transmits.
+    Monitor(monitor::Arguments),
     /// Print the Modbus register map as a CSV tag list.
     Registers(registers::Arguments),
     /// Offer simulated devices on a pseudo-terminal.
@@ -70,12 +87,19 @@ pub fn main() -> ExitCode {
         Command::Demo(arguments) => demo::run(arguments),
         Command::Run(arguments) => run::run(arguments),
         Command::Check(arguments) => check::run(arguments),
+        Command::Scan(arguments) => scan::run(arguments),
+        Command::Get(arguments) => get::run(arguments),
+        Command::Set(arguments) => set::run(arguments),
+        Command::Backup(arguments) => backup::run(arguments),
+        Command::Restore(arguments) => restore::run(arguments),
+        Command::Assign(arguments) => assign::run(arguments),
+        Command::Monitor(arguments) => monitor::run(arguments),
         Command::Registers(arguments) => registers::run(arguments),
         Command::Simulate(arguments) => simulate::run(arguments),
         Command::Health(arguments) => health::run(arguments),
         Command::Generate(arguments) => generate::run(arguments),
     };
     let Err(failure) = result else { return ExitCode::SUCCESS };
-    eprintln!("error: {failure}");
+    writeln!(io::stderr(), "error: {failure}").ok();
     ExitCode::from(if matches!(failure, Failure::Usage(_)) { 2 } else { 1 })
 }

@@ -13,6 +13,7 @@ pub use budget::Budget;
 pub use bus::{BusConfig, Echo, NodeConfig, StopMode};
 pub use network::{Access, BrokerConfig, HttpConfig, ModbusConfig, MqttConfig, Secret};
 pub use network::{SparkplugConfig, TlsConfig, WatchdogFeed, WordOrder};
+pub use parse::file::{parse_toml, read_text};
 pub use scale::Scale;
 
 /// A configuration that has passed every check. An absent section is switched off.

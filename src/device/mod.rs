@@ -7,6 +7,8 @@ mod fault;
 mod indicator;
 mod model;
 mod parameter;
+#[cfg(test)]
+mod reference;
 mod system;
 #[cfg(test)]
 mod tests;

@@ -1,5 +1,6 @@
 //! The built program, driven from outside as its users drive it.
 
+mod commissioning;
 mod configuration;
 mod daemon;
 #[cfg(feature = "demo")]
@@ -9,5 +10,6 @@ mod http;
 mod modbus;
 mod mqtt;
 mod recipes;
+mod service;
 mod simulate;
 mod support;

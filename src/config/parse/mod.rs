@@ -1,7 +1,7 @@
 //! Reads the file strictly, and reports everything that is wrong with it at once.
 
 mod bus;
-mod file;
+pub mod file;
 mod name;
 mod network;
 mod parameters;

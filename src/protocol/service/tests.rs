@@ -24,7 +24,7 @@ fn the_ag25_manuals_examples() {
 }
 
 #[test]
-fn the_ag25_manuals_type_plate() {
+fn the_manuals_type_plates() {
     let text = |text: &str| Reply::Text(text.into());
     exchange(Ag25, Command::Info(0), b"A0", b"AG25    >\r", text("AG25"));
     exchange(Ag25, Command::Info(1), b"A1", b"V1.00   >\r", text("V1.00"));
@@ -32,6 +32,8 @@ fn the_ag25_manuals_type_plate() {
     exchange(Ag25, Command::Info(3), b"A3", b"EPN     >\r", text("EPN"));
     exchange(Ag25, Command::Info(4), b"A4", b"98      >\r", text("98"));
     exchange(Ag25, Command::Info(5), b"A5", b"12345678>\r", text("12345678"));
+    exchange(Ag25, Command::Info(6), b"A6", b"DDMMYYYY>\r", text("DDMMYYYY"));
+    exchange(Ap05, Command::Info(1), b"A1", b"AP04_SN5_SWV101>\r", text("AP04_SN5_SWV101"));
     exchange(Ag25, Command::Info(7), b"A7", b"50W     >\r", text("50W"));
 }
 

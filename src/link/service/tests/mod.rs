@@ -8,9 +8,10 @@ use proptest::prelude::*;
 
 use self::rig::{Meddler, Rig, move_to, once, untouched};
 use crate::config::StopMode;
+use crate::device::{ActuatorControl as Control, IndicatorControl, IndicatorStatus};
 use crate::device::{ActuatorStatus, Model, Protocol, SystemCommand, SystemStatus};
 use crate::image::{Heading, Link, NodeCommand, Outcome};
-use crate::simulator::{Event, Motion};
+use crate::simulator::{Event, Key, Motion};
 use crate::testing::seeded;
 
 const STOP: NodeCommand = NodeCommand::Stop { mode: None };
@@ -243,6 +244,49 @@ fn a_jog_runs_without_a_break_until_it_lapses() {
     rig.run(500);
     assert!(rig.is_stopped() && rig.device().position() < -200);
     assert_eq!((rig.device().starts(), rig.times_sent(".R")), (1, 0));
+}
+
+#[test]
+fn a_plcs_bits_act_in_a_fixed_cycle() {
+    const KEY_LOCK_INVERTED: u8 = 0xE1;
+    let mut rig = Rig::with("AG05", |config, _| config.cycle = Some(Duration::from_millis(20)));
+    for (bits, moving, inverted) in [
+        (Control::empty(), false, 0),
+        (Control::JOG_POSITIVE, true, 0),
+        (Control::INVERT_KEY_LOCK, false, 1),
+        (Control::STEP, true, 0),
+        (Control::empty(), false, 0),
+    ] {
+        rig.control((Control::ENABLE | bits).bits());
+        assert_eq!(rig.device().is_moving(), moving, "{bits:?}");
+        assert_eq!(rig.device().parameter(KEY_LOCK_INVERTED), Some(inverted), "{bits:?}");
+    }
+    assert!(!rig.true_status().contains(SystemStatus::RELEASED));
+    rig.control(0);
+    assert!(rig.true_status().contains(SystemStatus::RELEASED));
+    assert_eq!(rig.device().starts(), 2);
+}
+
+#[test]
+fn a_stop_does_not_release_a_motor_that_the_gateway_never_enabled() {
+    let mut rig = Rig::new("AG05");
+    rig.device().key(Key::Up, true);
+    rig.device().key(Key::Up, false);
+    assert_eq!(rig.command(STOP), Outcome::DONE);
+    assert!(!rig.true_status().contains(SystemStatus::RELEASED), "{}", rig.sent);
+}
+
+#[test]
+fn an_indicators_status_is_that_of_the_bus() {
+    let mut rig = Rig::new("AP05");
+    rig.device().set_position(300);
+    rig.device().key(Key::Left, true);
+    for (word, reached) in [(0, true), (IndicatorControl::CLEAR_WINDOW_REACHED.bits(), false)] {
+        rig.control(word);
+        assert_eq!(rig.image().status, rig.device().status_word());
+        let status = IndicatorStatus::from_bits_truncate(rig.image().status);
+        assert_eq!(status.contains(IndicatorStatus::WINDOW_REACHED), reached);
+    }
 }
 
 #[test]

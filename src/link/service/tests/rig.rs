@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use crate::config::{Access, BusConfig, NodeConfig};
 use crate::device::{Protocol, SystemStatus};
-use crate::image::{Answer, NodeCommand, NodeImage, Origin, Outcome, Pending};
+use crate::image::{Answer, NodeCommand, NodeImage, Origin, Outcome, Output, Pending};
 use crate::master::{Master, Request, Step};
 use crate::simulator::{Bus, Device, Quirks, Spec};
 
@@ -47,12 +47,12 @@ impl Rig {
         adjust(&mut config, &mut bus);
         bus.set_baud(config.baud);
         let now = Instant::now();
-        let mut master = Master::new(Arc::new(config), Duration::from_secs(1), now);
+        let mut master = Master::new(Arc::new(config), Duration::from_secs(60), now);
         master.port_opened(now);
         let (outbound, inbound) = (untouched(), untouched());
         let (sent, shown) = Default::default();
         let mut rig = Self { master, bus, now, sent, outbound, inbound, late: None, shown };
-        rig.run(1500);
+        rig.run(600);
         rig
     }
 
@@ -93,6 +93,16 @@ impl Rig {
         let (origin, sent) = (Origin::new("test", Access::Configure), self.now);
         self.master.request(sent, Request::Command { node: 0, command, origin, sent, responder });
         pending
+    }
+
+    /// Writes a PLC's control word, and gives it time to act.
+    pub fn control(&mut self, word: u16) {
+        let plc = Some([127, 0, 0, 1].into());
+        let origin = Origin { plc, ..Origin::new("plc", Access::Operate) };
+        let outputs = vec![Output { node: 0, set_point: None, control: Some(word) }];
+        let (responder, _) = Pending::new();
+        self.master.request(self.now, Request::Outputs { outputs, origin, responder });
+        self.run(300);
     }
 
     pub fn finish(&mut self, mut pending: Pending) -> Outcome {

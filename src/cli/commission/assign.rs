@@ -1,0 +1,45 @@
+//! `sn5gate assign`.
+
+use super::connection::Connection;
+use super::probe::Probe;
+use super::{BUS_BAUD_RATES, Failure, Port, address, bus_baud, failed, runtime};
+use crate::cli::stdout;
+use crate::device::FACTORY_BAUD;
+
+#[derive(Debug, clap::Args)]
+pub struct Arguments {
+    #[command(flatten)]
+    port: Port,
+    /// The device's present baud rate.
+    #[arg(long, default_value_t = FACTORY_BAUD, value_parser = bus_baud)]
+    baud: u32,
+    /// The device's present address. A new device has 1.
+    #[arg(long, value_parser = address())]
+    node: u8,
+    /// Its new address.
+    #[arg(long, value_name = "ADDRESS", value_parser = address())]
+    to: u8,
+    /// Its new baud rate.
+    #[arg(long, value_name = "BAUD", value_parser = bus_baud)]
+    to_baud: Option<u32>,
+}
+
+pub fn run(Arguments { port, baud, node, to, to_baud }: Arguments) -> Result<(), Failure> {
+    let to_baud = to_baud.unwrap_or(baud);
+    let is_taken = async { Probe::open(&port.bus(to_baud))?.is_taken(to).await };
+    if (to, to_baud) != (node, baud) && runtime()?.block_on(is_taken)? {
+        return Err(failed(format!("address {to} is in use at {to_baud} baud; choose another")));
+    }
+
+    let mut device = Connection::open(port.node(baud, node))?;
+    let model = device.model;
+    let choice = BUS_BAUD_RATES.iter().zip(0..).find(|(rate, _)| **rate == to_baud);
+    device.write(model.find_parameter("node_address")?, to.into())?;
+    device.write(model.find_parameter("baud_rate")?, choice.map_or(1, |(_, choice)| choice))?;
+    device.restart()?;
+
+    Connection::open_after_restart(port.node(to_baud, to)).map_err(|cause| {
+        failed(format!("the new address is stored, but {cause}. Cycle the device's power"))
+    })?;
+    stdout::print(format!("The {model} now answers at address {to} and {to_baud} baud.\n"))
+}

@@ -1,0 +1,176 @@
+//! A device's settings as a TOML file.
+
+use std::path::Path;
+
+use config::{Value, ValueKind};
+
+use super::table;
+use crate::config::{parse_toml, read_text};
+use crate::device::{Effect, Gear, Model, Parameter, Protocol};
+use crate::text::{did_you_mean, excerpt, nearest};
+
+const FORMAT: i64 = 1;
+const KEYS: [&str; 4] = ["format", "model", "source", "parameters"];
+
+#[derive(Debug, PartialEq)]
+pub struct Backup {
+    pub model: Model,
+    /// Facts about the device that it was taken from. They are never restored.
+    pub source: Vec<(String, i64)>,
+    pub values: Vec<(&'static Parameter, i32)>,
+}
+
+/// Whether a backup carries it to another device.
+pub fn is_setting(parameter: &Parameter) -> bool {
+    parameter.is_stored() && parameter.effect != Effect::Connection
+}
+
+impl Backup {
+    pub fn render(&self, saved: jiff::Timestamp) -> String {
+        let model = self.model;
+        let mut lines = vec![
+            format!("# The settings of an {model}, saved {saved:.0} for `sn5gate restore`."),
+            format!("format = {FORMAT}\nmodel = \"{model}\""),
+            "\n# The device that they came from. None of this is restored.\n[source]".into(),
+        ];
+        lines.extend(self.source.iter().map(|(name, value)| format!("{name} = {value}")));
+        lines.push("\n[parameters]".into());
+        lines.extend(self.values.iter().map(|&(parameter, value)| {
+            let (name, description) = (parameter.name, parameter.description);
+            let assignment = format!("{name} = {value}");
+            format!("{assignment:34} # {description}: {}", table::show(parameter, value))
+        }));
+        lines.join("\n") + "\n"
+    }
+
+    pub fn load(file: &Path) -> Result<Self, String> {
+        let backup = read_text(file).and_then(|text| Self::parse(&text));
+        backup.map_err(|cause| format!("{}: {cause}", file.display()))
+    }
+
+    fn parse(text: &str) -> Result<Self, String> {
+        let root = parse_toml(text)?;
+        let format = root.get("format").ok_or("this is not a backup: it has no `format`")?;
+        match integer("format", format)? {
+            FORMAT => {}
+            other => return Err(format!("this version reads format {FORMAT}, not {other}")),
+        }
+        if let Some(key) = root.keys().find(|key| !KEYS.contains(&key.as_str())) {
+            return Err(format!(
+                "unknown key `{}`{}",
+                excerpt(key),
+                did_you_mean(nearest(key, KEYS))
+            ));
+        }
+        let model: Model = match root.get("model").map(|value| &value.kind) {
+            Some(ValueKind::String(name)) => name.as_str(),
+            _ => "",
+        }
+        .parse()
+        .map_err(|known| format!("`model` has to be {known}"))?;
+        let mut values = Vec::<(&Parameter, i32)>::new();
+        for (name, value) in integers("parameters", root.get("parameters"))? {
+            let (parameter, value) = setting(model, &name, value)?;
+            if values.iter().any(|(earlier, _)| *earlier == parameter) {
+                return Err(format!("`{}` is given twice", parameter.name));
+            }
+            values.push((parameter, value));
+        }
+        if values.is_empty() {
+            return Err("it holds no `[parameters]`".into());
+        }
+        Ok(Self { model, source: integers("source", root.get("source"))?, values })
+    }
+}
+
+/// Checks what can be checked without the device.
+fn setting(model: Model, name: &str, value: i64) -> Result<(&'static Parameter, i32), String> {
+    let parameter = model.find_parameter(name).map_err(|error| error.to_string())?;
+    if !parameter.is_stored() {
+        return Err(format!("`{}` is not a stored setting", parameter.name));
+    }
+    let protocol = if parameter.on_bus { Protocol::Sikonetz5 } else { Protocol::Service };
+    let value = parameter.check_write(value, Gear::of(None), protocol);
+    Ok((parameter, value.map_err(|error| error.to_string())?))
+}
+
+fn integers(name: &str, table: Option<&Value>) -> Result<Vec<(String, i64)>, String> {
+    match table.map(|table| &table.kind) {
+        None => Ok(Vec::new()),
+        Some(ValueKind::Table(table)) => {
+            table.iter().map(|(key, value)| Ok((key.clone(), integer(key, value)?))).collect()
+        }
+        Some(_) => Err(format!("`{name}` has to be a table, as in `[{name}]`")),
+    }
+}
+
+fn integer(name: &str, value: &Value) -> Result<i64, String> {
+    match value.kind {
+        ValueKind::I64(value) => Ok(value),
+        _ => Err(format!("`{}` has to be a whole number, and not in quotes", excerpt(name))),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::testing::seeded;
+
+    fn factory_settings(model: Model) -> Backup {
+        let settings = model.parameters().iter().filter(|known| is_setting(known));
+        let values = settings.map(|known| (known, known.default.unwrap())).collect();
+        Backup { model, source: vec![("node_address".into(), 7)], values }
+    }
+
+    #[test]
+    fn every_models_backup_reads_back() {
+        for backup in Model::ALL.map(factory_settings) {
+            assert_eq!(Backup::parse(&backup.render(jiff::Timestamp::UNIX_EPOCH)), Ok(backup));
+        }
+    }
+
+    #[test]
+    fn the_first_format_stays_readable() {
+        let text =
+            "format = 1\nmodel = \"AP05\"\n[source]\nfirmware = 101\n[parameters]\noffset = -5";
+        let values = Backup::parse(text).unwrap().values;
+        assert_eq!(values, [(Model::Ap05.find_parameter("offset").unwrap(), -5)]);
+    }
+
+    #[test]
+    fn mistakes_are_named() {
+        let with = |line| format!("format = 1\nmodel = \"AG05\"\n[parameters]\n{line}");
+        for (text, message) in [
+            (String::new(), "not a backup"),
+            ("format = 2".into(), "reads format 1, not 2"),
+            ("format = 1\nmodle = \"AG05\"".into(), "did you mean `model`"),
+            ("format = 1\nmodel = 5".into(), "one of AG05"),
+            (with(""), "no `[parameters]`"),
+            (with("ofset = 1"), "did you mean `offset`"),
+            (with("offset = 1.6"), "whole number"),
+            (with("offset = 1\n\"0x1E\" = 2"), "given twice"),
+            (with("target_window = 1001"), "0 to 1000"),
+            (with("system_command = 1"), "not a stored setting"),
+            (with("set_point = 1"), "not a stored setting"),
+        ] {
+            let error = Backup::parse(&text).unwrap_err();
+            assert!(error.contains(message), "{text}: {error}");
+        }
+    }
+
+    proptest! {
+        #![proptest_config(ProptestConfig { cases: 64, ..seeded() })]
+        #[test]
+        fn a_damaged_file_yields_no_value_out_of_range(at: prop::sample::Index, bytes: [u8; 3]) {
+            let mut file = factory_settings(Model::Ap05).render(jiff::Timestamp::UNIX_EPOCH).into_bytes();
+            let at = at.index(file.len());
+            file.splice(at..=at, bytes);
+            let values = Backup::parse(&String::from_utf8_lossy(&file)).map(|backup| backup.values);
+            for (parameter, value) in values.unwrap_or_default() {
+                prop_assert!(parameter.range(Gear::of(None)).contains(&value));
+            }
+        }
+    }
+}

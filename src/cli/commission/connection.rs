@@ -1,0 +1,204 @@
+//! One device, reached through the gateway's own master.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use tokio::runtime::Runtime;
+use tokio::signal::unix::{Signal, SignalKind, signal};
+
+use super::{Failure, failed, runtime};
+use crate::config::{Access, BusConfig};
+use crate::device::{Gear, Model, Parameter, Protocol, SystemCommand};
+use crate::image::{
+    Answer, Code, Identity, Link, NodeCommand, NodeImage, Origin, Outcome, Problem,
+};
+use crate::port::{Bus, BusThreads};
+
+/// Nothing here is urgent, and a laptop's adapter may be slow.
+const REPLY_TIMEOUT: Duration = Duration::from_millis(100);
+/// A device is given up after this many unanswered requests.
+const USUAL_TRIES: u64 = 6;
+/// About five seconds' worth, for one that is restarting.
+const RESTART_TRIES: u64 = 50;
+/// For a device that answers, but never for long enough to be identified.
+const LONGEST_WAIT: Duration = Duration::from_secs(20);
+const ATTEMPTS: usize = 3;
+
+pub struct Connection {
+    pub model: Model,
+    pub protocol: Protocol,
+    pub identity: Identity,
+    master: RunningMaster,
+}
+
+struct RunningMaster {
+    /// Dropping this lets a write finish and closes the programming lock, so a signal is
+    /// turned into an error and does not end the process.
+    threads: BusThreads,
+    signals: [Signal; 2],
+    runtime: Runtime,
+}
+
+impl Connection {
+    pub fn open(bus: BusConfig) -> Result<Self, Failure> {
+        Self::open_within(bus, USUAL_TRIES)
+    }
+
+    pub fn open_after_restart(bus: BusConfig) -> Result<Self, Failure> {
+        Self::open_within(bus, RESTART_TRIES)
+    }
+
+    fn open_within(bus: BusConfig, tries: u64) -> Result<Self, Failure> {
+        let protocol = bus.protocol;
+        let mut master = RunningMaster::start(BusConfig { reply_timeout: REPLY_TIMEOUT, ..bus })?;
+        let image = master.wait_until_online(tries)?;
+        let model = image.check_present(&master.bus().config.nodes[0]).map_err(failed)?;
+        Ok(Self { model, protocol, identity: image.identity.unwrap_or_default(), master })
+    }
+
+    pub fn gear(&self) -> Gear {
+        Gear::of(self.identity.gear)
+    }
+
+    pub fn can_read(&self, parameter: &Parameter) -> bool {
+        parameter.check_read(self.model, self.protocol).is_ok()
+    }
+
+    pub fn read(&mut self, parameter: &Parameter) -> Result<i32, Failure> {
+        let name = parameter.name;
+        match self.insist(NodeCommand::Read { parameter: name.into() })? {
+            Ok(Answer::Value { value, .. }) => Ok(value),
+            Ok(_) => Err(failed(format!("`{name}` has no value"))),
+            Err(problem) => Err(failed(format!("cannot read `{name}`: {problem}"))),
+        }
+    }
+
+    /// The master writes only what differs, lifts the programming lock for it, and reads it back.
+    pub fn write(&mut self, parameter: &Parameter, value: i32) -> Result<(), Failure> {
+        let name = parameter.name;
+        let write =
+            NodeCommand::Write { parameter: name.into(), value: value.into(), confirm: true };
+        let result = self.insist(write)?.map(drop);
+        result.map_err(|problem| failed(format!("cannot set `{name}` to {value}: {problem}")))
+    }
+
+    /// Runs once, whatever comes back.
+    pub fn system(&mut self, action: SystemCommand) -> Result<Result<(), Problem>, Failure> {
+        self.master.wait_until_online(RESTART_TRIES)?;
+        Ok(self.master.command(NodeCommand::System { action, confirm: true })?.map(drop))
+    }
+
+    /// A device may well restart before it has answered.
+    pub fn restart(mut self) -> Result<(), Failure> {
+        match self.system(SystemCommand::Restart)? {
+            Err(problem) if !is_loss(&problem) => Err(failed(format!("cannot restart: {problem}"))),
+            _ => Ok(()),
+        }
+    }
+
+    /// For commands that do no harm when they run twice.
+    fn insist(&mut self, command: NodeCommand) -> Result<Result<Answer, Problem>, Failure> {
+        for _ in 1..ATTEMPTS {
+            match self.master.command(command.clone())? {
+                Err(problem) if is_loss(&problem) => self.find_again()?,
+                result => return Ok(result),
+            }
+        }
+        self.master.command(command)
+    }
+
+    fn find_again(&mut self) -> Result<(), Failure> {
+        let image = self.master.wait_until_online(USUAL_TRIES)?;
+        if self.is_same_as(image.identity.unwrap_or_default()) {
+            return Ok(());
+        }
+        Err(failed("another device has taken its place"))
+    }
+
+    fn is_same_as(&self, other: Identity) -> bool {
+        (other.model, other.serial_number) == (self.identity.model, self.identity.serial_number)
+    }
+}
+
+fn is_loss(problem: &Problem) -> bool {
+    matches!(problem.code, Code::Offline | Code::NoAnswer)
+}
+
+impl RunningMaster {
+    fn start(bus: BusConfig) -> Result<Self, Failure> {
+        let runtime = runtime()?;
+        let listen = |kind| runtime.block_on(async { signal(kind) }).map_err(failed);
+        let signals = [listen(SignalKind::interrupt())?, listen(SignalKind::terminate())?];
+        let mut threads = BusThreads::new(&[Arc::new(bus)]);
+        // No PLC will ever write, so the watchdog's period does not matter.
+        threads.start(Duration::from_secs(1)).map_err(failed)?;
+        Ok(Self { threads, signals, runtime })
+    }
+
+    fn bus(&self) -> &Bus {
+        &self.threads.buses()[0]
+    }
+
+    fn command(&mut self, command: NodeCommand) -> Result<Result<Answer, Problem>, Failure> {
+        let pending = self.bus().command(0, command, Origin::new("sn5gate", Access::Configure));
+        Ok(match self.unless_interrupted(pending.finished())? {
+            Outcome::Done(answer) => Ok(answer),
+            Outcome::Accepted => Ok(Answer::Nothing),
+            Outcome::Failed(problem) | Outcome::Rejected(problem) => Err(problem),
+        })
+    }
+
+    fn wait_until_online(&mut self, tries: u64) -> Result<NodeImage, Failure> {
+        let (began, before) = (Instant::now(), self.bus().image().counters);
+        loop {
+            let image = self.bus().image();
+            if let Some(cause) = &image.port_error {
+                return Err(failed(cause));
+            }
+            let node = image.nodes[0];
+            if node.online() {
+                return Ok(node);
+            }
+            let garbled = image.counters.corrupt - before.corrupt;
+            let silent = image.counters.timeouts - before.timeouts;
+            if node.link == Link::Offline && garbled + silent >= tries
+                || began.elapsed() > LONGEST_WAIT
+            {
+                return Err(failed(no_answer(&self.bus().config, garbled > silent)));
+            }
+            self.unless_interrupted(async { tokio::time::sleep(Duration::from_millis(10)).await })?;
+        }
+    }
+
+    fn unless_interrupted<T>(&mut self, work: impl Future<Output = T>) -> Result<T, Failure> {
+        let [interrupt, terminate] = &mut self.signals;
+        let result = self.runtime.block_on(async {
+            tokio::select! {
+                _ = interrupt.recv() => None,
+                _ = terminate.recv() => None,
+                result = work => Some(result),
+            }
+        });
+        result.ok_or_else(|| failed("interrupted"))
+    }
+}
+
+fn no_answer(bus: &BusConfig, garbled: bool) -> String {
+    let (node, baud) = (&bus.nodes[0], bus.baud);
+    match (bus.protocol, garbled) {
+        (Protocol::Service, _) => format!(
+            "no {} answers in the service protocol at {baud} baud; check `--model`, `--baud` and \
+             the device's protocol",
+            node.model.map_or("device", Model::name)
+        ),
+        (Protocol::Sikonetz5, true) => format!(
+            "the replies from address {} are garbled: likely a duplicate address (every new \
+             device has address 1), or a device in the service protocol",
+            node.address
+        ),
+        (Protocol::Sikonetz5, false) => format!(
+            "nothing answers at address {} and {baud} baud; `sn5gate scan` tries them all",
+            node.address
+        ),
+    }
+}

@@ -1,0 +1,119 @@
+//! The commands with which a technician sets devices up. None of them starts an axis.
+
+pub mod assign;
+pub mod backup;
+mod backup_file;
+mod changes;
+mod connection;
+pub mod get;
+pub mod monitor;
+mod probe;
+pub mod restore;
+pub mod scan;
+pub mod set;
+mod table;
+mod traffic;
+
+use std::fmt::Display;
+use std::io::{self, Write};
+use std::path::PathBuf;
+
+use tokio::runtime::Runtime;
+
+use super::Failure;
+use crate::config::{BusConfig, NodeConfig};
+use crate::device::{BAUD_RATES, FACTORY_BAUD, Model, ParameterError, Protocol};
+use crate::protocol::MAX_ADDRESS;
+
+#[derive(Debug, Clone, clap::Args)]
+struct Port {
+    /// The serial port, such as /dev/ttyUSB0.
+    #[arg(long, value_name = "PATH")]
+    port: PathBuf,
+    /// The adapter needs the kernel to switch its transmitter with RTS.
+    #[arg(long)]
+    rs485: bool,
+}
+
+/// One device, in either protocol.
+#[derive(Debug, clap::Args)]
+struct Target {
+    #[command(flatten)]
+    port: Port,
+    /// The device's baud rate.
+    #[arg(long, default_value_t = FACTORY_BAUD)]
+    baud: u32,
+    /// The device's address. The service protocol needs none.
+    #[arg(long, value_parser = address())]
+    node: Option<u8>,
+    /// The device's protocol. An AG25 or AG26 speaks only `service`.
+    #[arg(long, default_value = "sikonetz5", value_parser = ["sikonetz5", "service"])]
+    protocol: String,
+    /// The device's model. The service protocol needs it; otherwise it is only checked.
+    #[arg(long, required_if_eq("protocol", "service"))]
+    model: Option<Model>,
+}
+
+impl Port {
+    fn bus(&self, baud: u32) -> BusConfig {
+        BusConfig { baud, rs485: self.rs485, ..BusConfig::new("main", &self.port) }
+    }
+
+    fn node(&self, baud: u32, address: u8) -> BusConfig {
+        BusConfig { nodes: vec![NodeConfig::new(address, "device")], ..self.bus(baud) }
+    }
+}
+
+impl Target {
+    fn bus(&self) -> Result<BusConfig, Failure> {
+        let service = self.protocol == "service";
+        let protocol = if service { Protocol::Service } else { Protocol::Sikonetz5 };
+        if let Some(model) = self.model.filter(|model| !model.speaks(protocol)) {
+            return Err(Failure::Usage(format!("the {model} needs `--protocol service`")));
+        }
+        let address = self.node.or(service.then_some(1));
+        let address = address.ok_or(Failure::Usage("give the address with `--node`".into()))?;
+        let rates = self.model.map_or(BUS_BAUD_RATES, Model::baud_rates);
+        let mut bus = self.port.node(one_of(rates, self.baud).map_err(Failure::Usage)?, address);
+        (bus.protocol, bus.nodes[0].model) = (protocol, self.model);
+        Ok(bus)
+    }
+}
+
+const BUS_BAUD_RATES: &[u32] = BAUD_RATES.split_at(3).0;
+
+fn address() -> clap::builder::RangedI64ValueParser<u8> {
+    clap::value_parser!(u8).range(..=i64::from(MAX_ADDRESS))
+}
+
+fn bus_baud(text: &str) -> Result<u32, String> {
+    one_of(BUS_BAUD_RATES, text.parse().map_err(|_| "a baud rate is a whole number")?)
+}
+
+fn one_of(rates: &[u32], baud: u32) -> Result<u32, String> {
+    let known = rates.contains(&baud).then_some(baud);
+    known.ok_or_else(|| format!("the baud rate is one of {}, not {baud}", list(rates)))
+}
+
+fn list(items: impl IntoIterator<Item: Display>) -> String {
+    items.into_iter().map(|item| item.to_string()).collect::<Vec<_>>().join(", ")
+}
+
+/// Progress and advice. Unlike `eprintln!`, this survives a closed pipe.
+fn note(text: impl Display) {
+    writeln!(io::stderr(), "{text}").ok();
+}
+
+fn runtime() -> Result<Runtime, Failure> {
+    tokio::runtime::Builder::new_current_thread().enable_all().build().map_err(failed)
+}
+
+fn failed(cause: impl Display) -> Failure {
+    Failure::Failed(cause.to_string())
+}
+
+impl From<ParameterError> for Failure {
+    fn from(error: ParameterError) -> Self {
+        Self::Usage(error.to_string())
+    }
+}

@@ -1,0 +1,97 @@
+//! Asks single addresses who is there, without a master's cycle around it.
+
+use std::time::Instant;
+
+use super::{Failure, failed};
+use crate::config::BusConfig;
+use crate::device::address::{DEVICE_CODE, SERIAL_NUMBER};
+use crate::device::{Model, Protocol};
+use crate::image::Identity;
+use crate::link::{self, Exchange, Link, Miss, PROBE, Progress};
+use crate::port::Serial;
+use crate::protocol::Telegram;
+
+const ATTEMPTS: usize = 3;
+
+pub struct Probe {
+    port: Serial,
+    link: Box<dyn Link>,
+}
+
+impl Probe {
+    pub fn open(bus: &BusConfig) -> Result<Self, Failure> {
+        let port = Serial::open(bus).map_err(failed)?;
+        Ok(Self { port, link: link::open(bus, Instant::now()) })
+    }
+
+    /// Costs an empty address one timeout.
+    pub async fn identify(&mut self, address: u8) -> Result<Result<Identity, Miss>, Failure> {
+        let mut identity = Identity::default();
+        match self.read(address, PROBE).await? {
+            Ok(firmware) => identity.firmware = firmware,
+            Err(miss) => return Ok(Err(miss)),
+        }
+        match self.insist(address, DEVICE_CODE).await? {
+            Ok(code) => identity.device_code = code.unwrap_or(-1),
+            Err(_) => return Ok(Err(Miss::Garbage)),
+        }
+        identity.model = Model::from_code(identity.device_code, Protocol::Sikonetz5);
+        // An indicator would make a fault of the question.
+        if identity.model.is_some_and(|model| model.parameter(SERIAL_NUMBER).is_some()) {
+            // Two devices of one model may agree on everything else, bit for bit.
+            match self.insist(address, SERIAL_NUMBER).await? {
+                Ok(number) => identity.serial_number = number,
+                Err(_) => return Ok(Err(Miss::Garbage)),
+            }
+        }
+        Ok(Ok(identity))
+    }
+
+    /// True also for replies that cannot be read: those may come from two devices at once.
+    pub async fn is_taken(&mut self, address: u8) -> Result<bool, Failure> {
+        for _ in 0..ATTEMPTS {
+            if self.read(address, PROBE).await? != Err(Miss::Silence) {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    async fn insist(&mut self, address: u8, parameter: u8) -> Result<Reading, Failure> {
+        for _ in 1..ATTEMPTS {
+            if let Ok(value) = self.read(address, parameter).await? {
+                return Ok(Ok(value));
+            }
+        }
+        self.read(address, parameter).await
+    }
+
+    async fn read(&mut self, address: u8, parameter: u8) -> Result<Reading, Failure> {
+        let lost = |error| failed(format!("lost the port: {error}"));
+        let mut buffer = [0; 256];
+        if Instant::now() < self.link.ready_at() {
+            tokio::time::sleep_until(self.link.ready_at().into()).await;
+        }
+        self.link.begin(Exchange::new(Telegram::read(address, parameter, 0), None));
+        loop {
+            let now = Instant::now();
+            self.link.receive(self.port.receive_now(&mut buffer).map_err(lost)?);
+            match self.link.step(now) {
+                Progress::Send(bytes) => {
+                    self.port.send(&bytes).map_err(lost)?;
+                    self.link.sent(Instant::now());
+                }
+                Progress::Wait(until) => {
+                    let receive = self.port.receive(&mut buffer);
+                    if let Ok(bytes) = tokio::time::timeout_at(until.into(), receive).await {
+                        self.link.receive(bytes.map_err(lost)?);
+                    }
+                }
+                Progress::Done(result) => return Ok(result.map(|reply| reply.value.ok())),
+            }
+        }
+    }
+}
+
+/// `None` if the device refused.
+type Reading = Result<Option<i32>, Miss>;
