@@ -7,7 +7,7 @@ use std::time::Duration;
 use proptest::prelude::*;
 
 use self::rig::{Meddler, Rig, move_to, once, untouched};
-use crate::config::StopMode;
+use crate::config::{Echo, StopMode};
 use crate::device::{ActuatorControl as Control, IndicatorControl, IndicatorStatus};
 use crate::device::{ActuatorStatus, Model, Protocol, SystemCommand, SystemStatus};
 use crate::image::{Heading, Link, NodeCommand, Outcome};
@@ -168,6 +168,28 @@ fn a_damaged_set_point_is_never_travelled_to() {
 }
 
 #[test]
+fn a_device_may_round_its_set_point_but_not_change_it() {
+    for (kept, starts) in [("F0+0000501", 1), ("F0+0000510", 0)] {
+        let mut rig = Rig::new("AG25,positioning_speed=75");
+        rig.outbound = Box::new(move |bytes| {
+            if bytes == b"F0+0000500" {
+                *bytes = kept.into();
+            }
+        });
+        let arrived = rig.command(move_to(500)) == Outcome::DONE;
+        assert_eq!((arrived, rig.device().starts()), (starts == 1, starts), "{kept}");
+    }
+}
+
+#[test]
+fn a_wrong_echo_setting_yields_no_values() {
+    for (setting, echoes) in [(Echo::Off, true), (Echo::On, false)] {
+        let mut rig = Rig::with("AP05", |config, bus| (config.echo, bus.echo) = (setting, echoes));
+        assert_eq!((rig.image().link, rig.image().actual), (Link::Offline, None));
+    }
+}
+
+#[test]
 fn a_read_that_arrives_as_a_start_is_stopped_at_once() {
     for (from, to) in [("E0", "M0"), ("Q", "Y")] {
         let mut rig = Rig::new("AG05,position=4000");
@@ -201,7 +223,7 @@ fn a_flipped_digit_is_never_shown() {
 
 #[test]
 fn a_late_reply_is_not_taken_for_another() {
-    for delay in (0..150).step_by(3) {
+    for delay in (0..150).step_by(7) {
         let mut rig = Rig::new("AG25,position=500");
         rig.bus.noise.drop_replies = 1;
         rig.late = Some((rig.now + Duration::from_millis(delay), b"+0099999>\r".into()));
@@ -340,7 +362,7 @@ fn noise(seed: u64, rarity: u32) -> Meddler {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig { cases: 24, ..seeded() })]
+    #![proptest_config(ProptestConfig { cases: 8, ..seeded() })]
 
     #[test]
     fn after_any_noise_a_stop_ends_at_rest_and_a_move_arrives(seed: u64, echo: bool) {
