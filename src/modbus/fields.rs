@@ -1,13 +1,15 @@
 //! Every register that is read from the process image. The tag list comes from the same tables.
 
 use std::net::IpAddr;
+use std::ops::Range;
+use std::sync::Arc;
 use std::time::Duration;
 
 use self::Type::{I16, I32, U16, U32};
 use super::map::{
     Block, CONTROL_WORDS, DETAIL_SIZE, DETAILS, RECIPE_REQUEST, SET_POINTS, STOP_ALL,
 };
-use crate::config::BusConfig;
+use crate::config::{BusConfig, WordOrder};
 use crate::device::Model;
 use crate::image::{BusImage, ChangeoverState, NodeImage, Owner};
 
@@ -16,12 +18,18 @@ const MAP_VERSION: u32 = 1;
 /// One bus at one instant, as one client sees it.
 pub struct View<'a> {
     pub config: &'a BusConfig,
-    pub image: &'a BusImage,
+    pub image: &'a Arc<BusImage>,
+    pub gateway: GatewayState,
     pub client: IpAddr,
+    pub requested_recipe: u16,
+}
+
+/// What every bus shows of the gateway as a whole.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct GatewayState {
     pub broker_connected: bool,
     pub changeover: ChangeoverState,
     pub applied_recipe: u16,
-    pub requested_recipe: u16,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -71,8 +79,8 @@ pub const BUS_FIELDS: &[Field<OfBus>] = &[
     bus(112, "start_inhibited", U32, "Bit n: node n waits for its motion bits to be written as 0", |view| view.map(|node| node.start_inhibited)),
     bus(114, "plc_controlled", U32, "Bit n: a PLC controls node n", |view| view.map(plc_controlled)),
     bus(116, "set_point_refused", U32, "Bit n: the set point of node n was refused", |view| view.map(|node| node.set_point_refused)),
-    bus(118, "last_recipe", U16, "Number of the last recipe applied", |view| view.applied_recipe.into()),
-    bus(119, "changeover", U16, "Changeover: 0 idle, 1 running, 2 done, 3 failed", |view| view.changeover as u32),
+    bus(118, "last_recipe", U16, "Number of the last recipe applied", |view| view.gateway.applied_recipe.into()),
+    bus(119, "changeover", U16, "Changeover: 0 idle, 1 running, 2 done, 3 failed", |view| view.gateway.changeover as u32),
     bus(120, "cycle_time", U32, "Last cycle time", |view| saturated(view.image.cycle_time.as_micros())).unit(0.001, "ms"),
     bus(RECIPE_REQUEST, "recipe_request", U16, "Write 0, then the number of a recipe", |view| view.requested_recipe.into()),
     bus(STOP_ALL, "stop_all", U16, "Write 1 to stop every actuator on this bus", |_| 0),
@@ -105,20 +113,26 @@ pub const NODE_FIELDS: &[Field<OfNode>] = &[
 ];
 
 impl View<'_> {
-    /// Registers without a field, and those of unconfigured nodes, are left as they are.
-    pub fn fill(&self, block: &mut Block<Vec<u16>>) {
+    /// Registers without a field, and those of unconfigured nodes, are 0.
+    pub fn render(&self, registers: &Range<usize>, order: WordOrder) -> Vec<u16> {
+        let mut block = Block::zeroed(registers, order);
         for field in BUS_FIELDS {
             if block.overlaps(field.register, field.kind.words()) {
-                field.kind.store(block, field.register, (field.get)(self));
+                field.kind.store(&mut block, field.register, (field.get)(self));
             }
         }
         for field in NODE_FIELDS {
             if block.overlaps(field.register, u32::BITS as usize * field.stride) {
                 for (address, node) in self.nodes() {
-                    field.kind.store(block, field.register_of(address), (field.get)(node, self));
+                    field.kind.store(
+                        &mut block,
+                        field.register_of(address),
+                        (field.get)(node, self),
+                    );
                 }
             }
         }
+        block.words
     }
 
     fn nodes(&self) -> impl Iterator<Item = (u8, &NodeImage)> {
@@ -200,7 +214,7 @@ fn bus_status(view: &View) -> u32 {
         image.nodes.iter().any(|node| node.fault.is_some()),
         image.all_in_position(),
         image.watchdog_tripped,
-        view.broker_connected,
+        view.gateway.broker_connected,
     ])
 }
 
@@ -263,7 +277,7 @@ mod tests {
 
     use super::super::map::Span;
     use super::*;
-    use crate::config::{NodeConfig, WordOrder};
+    use crate::config::NodeConfig;
     use crate::image::{Diagnostics, Fault, Link};
 
     const CLIENT: IpAddr = IpAddr::V6(std::net::Ipv6Addr::LOCALHOST);
@@ -274,16 +288,20 @@ mod tests {
         let nodes_image = vec![node, NodeImage::default()];
         let view = View {
             config: &BusConfig { nodes, ..BusConfig::new("bus", "port") },
-            image: &BusImage { port_open: true, nodes: nodes_image, ..BusImage::default() },
+            image: &Arc::new(BusImage {
+                port_open: true,
+                nodes: nodes_image,
+                ..BusImage::default()
+            }),
             client: CLIENT,
-            broker_connected: true,
-            changeover: ChangeoverState::Failed,
-            applied_recipe: 7,
+            gateway: GatewayState {
+                broker_connected: true,
+                changeover: ChangeoverState::Failed,
+                applied_recipe: 7,
+            },
             requested_recipe: 0,
         };
-        let mut block = Block::zeroed(&Span::locate(start, count).unwrap(), WordOrder::HighFirst);
-        view.fill(&mut block);
-        block.words
+        view.render(&Span::locate(start, count).unwrap().registers, WordOrder::HighFirst)
     }
 
     fn faulty_node() -> NodeImage {

@@ -78,7 +78,11 @@ impl Frame {
                 | Response::ReadWriteMultipleRegisters(words),
             ) => {
                 out.extend([function, (2 * words.len()) as u8]);
-                out.extend(words.iter().flat_map(|word| word.to_be_bytes()));
+                let start = out.len();
+                out.resize(start + 2 * words.len(), 0);
+                for (bytes, word) in out[start..].as_chunks_mut().0.iter_mut().zip(words) {
+                    *bytes = word.to_be_bytes();
+                }
             }
             // A write is confirmed by repeating the address, and the value or the quantity.
             Ok(_) => out.extend(self.pdu.iter().take(5)),

@@ -9,6 +9,7 @@ use crate::protocol::MAX_ADDRESS;
 
 const NODES: usize = MAX_ADDRESS as usize + 1;
 
+pub const INPUTS: Range<usize> = 0..125;
 pub const SET_POINTS: usize = 1000;
 pub const CONTROL_WORDS: usize = 1064;
 pub const RECIPE_REQUEST: usize = 1100;
@@ -19,7 +20,7 @@ pub const WINDOW: usize = 10_000;
 pub const WINDOW_SIZE: usize = 512;
 
 const AREAS: [(Range<usize>, Area); 4] = [
-    (0..125, Area::Inputs),
+    (INPUTS, Area::Inputs),
     (SET_POINTS..STOP_ALL + 1, Area::Outputs),
     (DETAILS..DETAILS + NODES * DETAIL_SIZE, Area::Details),
     (WINDOW..WINDOW + NODES * WINDOW_SIZE, Area::Parameters),
@@ -66,8 +67,8 @@ impl Span {
 }
 
 impl Block<Vec<u16>> {
-    pub fn zeroed(span: &Span, order: WordOrder) -> Self {
-        Self { start: span.registers.start, words: vec![0; span.registers.len()], order }
+    pub fn zeroed(registers: &Range<usize>, order: WordOrder) -> Self {
+        Self { start: registers.start, words: vec![0; registers.len()], order }
     }
 
     pub fn overlaps(&self, start: usize, count: usize) -> bool {
@@ -132,7 +133,7 @@ mod tests {
         for (order, words) in
             [(WordOrder::HighFirst, [0xFFFF, 2]), (WordOrder::LowFirst, [2, 0xFFFF])]
         {
-            let mut block = Block::zeroed(&Span::locate(16, 2).unwrap(), order);
+            let mut block = Block::zeroed(&(16..18), order);
             block.set_long(16, 0xFFFF_0002);
             assert_eq!(block.words, words);
             assert_eq!(Block { start: 16, words: &words[..], order }.long(16), Some(-65_534));

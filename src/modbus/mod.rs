@@ -8,6 +8,7 @@ mod edges;
 mod exception;
 mod fields;
 mod frame;
+mod inputs;
 mod listener;
 mod map;
 mod outputs;

@@ -11,8 +11,9 @@ use tokio_modbus::{ExceptionCode, Request, Response};
 
 use super::edges::Edges;
 use super::exception;
-use super::fields::View;
+use super::fields::{GatewayState, View};
 use super::frame::Frame;
+use super::inputs::Inputs;
 use super::map::{Area, Block, Span};
 use crate::config::{Access, ModbusConfig, WatchdogFeed};
 use crate::gateway::Gateway;
@@ -25,6 +26,8 @@ pub struct Server {
     pub gateway: Gateway,
     changeover: watch::Receiver<ChangeoverImage>,
     edges: Mutex<Edges>,
+    /// One for each bus.
+    inputs: Vec<Inputs>,
 }
 
 /// One connection's client.
@@ -46,11 +49,22 @@ pub struct Activity {
 impl Server {
     pub fn new(config: ModbusConfig, gateway: Gateway) -> Self {
         let edges = Mutex::new(Edges::new(config.watchdog));
-        Self { changeover: gateway.changeover.image(), edges, config, gateway }
+        let inputs = gateway.buses.iter().map(|_| Inputs::default()).collect();
+        Self { changeover: gateway.changeover.image(), edges, inputs, config, gateway }
     }
 
     pub fn edges(&self) -> MutexGuard<'_, Edges> {
         self.edges.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn state(&self) -> GatewayState {
+        let (health, changeover) = (&self.gateway.health, self.changeover.borrow());
+        let brokers = [&health.mqtt, &health.sparkplug];
+        GatewayState {
+            broker_connected: brokers.iter().any(|broker| broker.connected.load(Relaxed)),
+            changeover: changeover.state,
+            applied_recipe: changeover.applied,
+        }
     }
 
     fn bus_of(&self, unit: u8) -> Result<usize, ExceptionCode> {
@@ -136,28 +150,21 @@ impl Session {
     }
 
     async fn read(&self, bus: usize, span: &Span) -> Result<Vec<u16>, ExceptionCode> {
-        let mut block = Block::zeroed(span, self.server.config.word_order);
-        match span.area {
-            Area::Parameters => self.read_parameters(bus, span, &mut block).await?,
-            _ => self.read_image(bus, &mut block),
+        let (server, order) = (&self.server, self.server.config.word_order);
+        if span.area == Area::Parameters {
+            return self.read_parameters(bus, span).await;
         }
-        Ok(block.words)
-    }
-
-    fn read_image(&self, bus: usize, block: &mut Block<Vec<u16>>) {
-        let Gateway { buses, health, .. } = &self.server.gateway;
-        let changeover = self.server.changeover.borrow();
-        let brokers = [&health.mqtt, &health.sparkplug];
         let view = View {
-            config: &buses[bus].config,
-            image: &buses[bus].image(),
+            config: &server.gateway.buses[bus].config,
+            image: &server.gateway.buses[bus].image(),
+            gateway: server.state(),
             client: self.client,
-            broker_connected: brokers.iter().any(|broker| broker.connected.load(Relaxed)),
-            changeover: changeover.state,
-            applied_recipe: changeover.applied,
-            requested_recipe: self.server.edges().requested_recipe(self.client, bus),
+            requested_recipe: server.edges().requested_recipe(self.client, bus),
         };
-        view.fill(block);
+        Ok(match span.area {
+            Area::Inputs => server.inputs[bus].read(&view, span.registers.clone(), order),
+            _ => view.render(&span.registers, order),
+        })
     }
 
     async fn write(

@@ -64,8 +64,8 @@ impl Session {
         &self,
         bus: usize,
         span: &Span,
-        block: &mut Block<Vec<u16>>,
-    ) -> Result<(), ExceptionCode> {
+    ) -> Result<Vec<u16>, ExceptionCode> {
+        let mut block = Block::zeroed(&span.registers, self.server.config.word_order);
         for slot in self.slots(bus, span)? {
             let read = NodeCommand::Read { parameter: slot.parameter.name.into() };
             match exception::of_outcome(self.run(slot, read).await)? {
@@ -73,7 +73,7 @@ impl Session {
                 _ => return Err(ExceptionCode::ServerDeviceFailure),
             }
         }
-        Ok(())
+        Ok(block.words)
     }
 
     /// The master checks each write again. Checking all first keeps a bad value in the middle

@@ -75,6 +75,7 @@ fn running_out_of_descriptors_does_not_end_the_server() {
     let address = wait_for("the gateway listens", || {
         log().split_once("Modbus TCP listens on ")?.1.split_once('\n')?.0.parse().ok()
     });
+    wait_until("the bus has its descriptors", || log().contains("trying again"));
 
     let _crowd: Vec<_> = (0..50).map(|_| Modbus::connect(address)).collect();
     wait_until("it runs out", || log().contains("cannot accept a connection"));
