@@ -1,7 +1,7 @@
 //! Keeps the recipes in force in step with their file. One task does all reading and saving.
 
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use tokio::sync::{mpsc, watch};
 use tokio::task::spawn_blocking;
@@ -15,6 +15,8 @@ use crate::port::Buses;
 
 /// Polling also works on network shares, and across editors that replace the file.
 const POLL: Duration = Duration::from_millis(250);
+/// What kept a file from being read may pass without a change to the file.
+const RETRY: Duration = Duration::from_secs(10);
 const WAITING_SAVES: usize = 8;
 
 #[derive(Debug)]
@@ -46,7 +48,7 @@ impl Library {
     async fn run(self, mut read: Stamp, mut saves: mpsc::Receiver<Save>) {
         let mut poll = tokio::time::interval(POLL);
         poll.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
-        let mut seen = read;
+        let (mut seen, mut read_at) = (read, Instant::now());
         loop {
             tokio::select! {
                 save = saves.recv() => match save {
@@ -55,15 +57,16 @@ impl Library {
                 },
                 _ = poll.tick() => {
                     let file = self.file.clone();
+                    let retry = self.book.borrow().error.is_some() && read_at.elapsed() > RETRY;
                     // A file that changed since the last look may be only half written.
                     let look = spawn_blocking(move || {
-                        let settled = seen != read && file.stamp() == seen;
+                        let settled = (retry || seen != read) && file.stamp() == seen;
                         (settled.then(|| file.load()), file.stamp())
                     });
                     let Ok((loaded, stamp)) = look.await else { continue };
                     if let Some(loaded) = loaded.filter(|_| stamp == seen) {
                         self.adopt(loaded);
-                        read = stamp;
+                        (read, read_at) = (stamp, Instant::now());
                     }
                     seen = stamp;
                 }

@@ -42,6 +42,8 @@ enum Progress {
     },
     Moving,
     Arrived,
+    /// An actuator that arrived and is still there, but not in position: a fault may be coming in.
+    Unsure,
 }
 
 impl Sequence {
@@ -144,16 +146,26 @@ impl Step {
         match self.progress {
             Progress::Waiting { held } if image.target != held => taken(),
             Progress::Waiting { .. } if self.motorised && image.moving => taken(),
-            Progress::Arrived if image.target != Some(self.raw) => taken(),
-            Progress::Arrived if !image.in_position && self.motorised => {
-                Code::NotInWindow.err("it left its position")
-            }
-            // Someone has a hand on this wheel, so nothing more starts until it has settled again.
-            Progress::Arrived if !image.in_position => {
-                self.progress = Progress::Waiting { held: image.target };
+            Progress::Waiting { .. } | Progress::Moving => Ok(()),
+            Progress::Arrived | Progress::Unsure if image.target != Some(self.raw) => taken(),
+            Progress::Arrived | Progress::Unsure => {
+                self.progress = self.after_arrival(image)?;
                 Ok(())
             }
-            _ => Ok(()),
+        }
+    }
+
+    fn after_arrival(&self, image: &NodeImage) -> Result<Progress, Problem> {
+        let window = image.window.unwrap_or(0).unsigned_abs();
+        if image.in_position {
+            Ok(Progress::Arrived)
+        } else if !self.motorised {
+            // Someone has a hand on this wheel, so nothing more starts until it has settled again.
+            Ok(Progress::Waiting { held: image.target })
+        } else if image.distance.is_some_and(|distance| distance.unsigned_abs() <= window) {
+            Ok(Progress::Unsure)
+        } else {
+            Code::NotInWindow.err("it left its position")
         }
     }
 }

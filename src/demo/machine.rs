@@ -53,10 +53,13 @@ pub fn bus() -> Result<Bus, String> {
     Ok(bus)
 }
 
-/// The `[[bus]]` section for the serial port `port`, relative to the configuration.
+/// The `[[bus]]` section for the serial port `port`.
 pub fn section(port: &str) -> String {
-    let mut text =
-        format!("[[bus]]\nname = \"main\"\nport = {port:?}\nbaud = {BAUD}\ncycle_ms = 25\n");
+    // A busy computer runs the simulator late, and that should not look like a bad cable.
+    let mut text = format!(
+        "[[bus]]\nname = \"main\"\nport = {port:?}\nbaud = {BAUD}\n\
+         cycle_ms = 25\nreply_timeout_ms = 100\n"
+    );
     for Axis { name, address, model, stage, .. } in &AXES {
         let scale = if model.is_actuator() { 0.01 } else { 0.1 };
         let _ = write!(

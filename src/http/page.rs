@@ -12,6 +12,7 @@ const FILES: &[(&str, &str)] = &files![
     "index.html",
     "icon.svg",
     "style.css",
+    "panels.css",
     "api.js",
     "axes.js",
     "changeover.js",

@@ -125,6 +125,15 @@ fn a_fault_on_a_waiting_node_stops_the_moving_one() {
 }
 
 #[test]
+fn a_fault_on_a_node_that_has_arrived_is_named() {
+    let line = Line::start(60_000);
+    let _waiting = line.apply(1);
+    line.http.wait_for("/changeover/awaited", json!(["wheel", "height"]));
+    line.first.tell("trip 1 0x0C");
+    line.assert_failed("fault", "width");
+}
+
+#[test]
 fn a_lost_wheel_stops_the_actuators() {
     let (line, _waiting) = Line::changing_over();
     line.first.tell("mute 2 on");

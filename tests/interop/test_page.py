@@ -111,7 +111,7 @@ def test_an_operator_is_guided_through_a_changeover(page: Page) -> None:
     assert page.token not in page.browser.current_url
     page.start_recipe(4)
     page.expect("#guide", "glue-nozzle\n8.0 mm\nTurn clockwise")
-    page.expect("#plan", "guide-height\t64.00 mm\tWaiting")
+    page.expect("#plan", "Stage 2\nguide-height\t64.00 mm\tWaiting")
     page.hold("#guide [data-action=counter_clockwise]")
     wait_until(lambda: float(page.text("#guide-distance").split()[0]) > 8, "the wrong way")
     page.release()
@@ -136,6 +136,7 @@ def test_a_fault_fails_the_changeover_in_plain_words(page: Page) -> None:
     page.click("#axis [data-action=fault]")
     page.expect(FIRST_AXIS, "Fault: shaft blocked")
     page.expect("#progress", "Not changed to Carton 1 l\ninfeed-width: ")
+    assert "fault" in page.text("#progress")
     assert page.text("#guide") == ""
 
     page.click("#reset")

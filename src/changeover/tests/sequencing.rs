@@ -142,6 +142,15 @@ fn a_failure_gives_the_cause_that_the_image_shows() {
 }
 
 #[test]
+fn an_actuator_in_doubt_holds_the_next_stage_back_without_failing_it() {
+    let (mut bench, mut sequence) = under_way();
+    (bench.image(0).in_position, bench.image(0).distance) = (false, Some(0));
+    assert_eq!(bench.after(&mut sequence, &[1, 2]), [0; 0]);
+    bench.image(0).in_position = true;
+    assert_eq!(bench.after(&mut sequence, &[]), [3]);
+}
+
+#[test]
 fn another_clients_move_is_not_stopped() {
     let (bench, mut sequence) = under_way();
     let superseded = Outcome::Failed(Code::Superseded.with("a new move"));

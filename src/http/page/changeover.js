@@ -100,7 +100,9 @@ export function showChangeover(state, live) {
   const wheels = due.filter((axis) => axis.online && axis.info.kind === "indicator");
   showGuide(changeover.state === "failed" ? [] : wheels);
   showChooser(state, live);
-  showPlan(running || chosen === null ? steps : stepsOf(fetched.get(chosen), nodes), changeover);
+  const recipe = running || chosen === null ? applied : fetched.get(chosen);
+  write(byId("plan-title"), `Positions for ${recipe?.name}`);
+  showPlan(stepsOf(recipe, nodes), changeover);
 }
 
 /**
@@ -141,26 +143,22 @@ function showChooser({ recipes, changeover }, live) {
  * @param {State["changeover"]} changeover
  */
 function showPlan(steps, { stage }) {
-  const rows = steps.map(({ axis, target, aimed, arrived }) => {
+  const rows = steps.flatMap(({ axis, target, aimed, arrived }, index) => {
     const [word, tone] = condition(axis);
     const way = axis.info.kind === "indicator" ? "By hand" : "By motor";
     const waits = stage !== null && !axis.moving && (axis.stage > stage || !aimed);
     const ahead = [waits ? "Waiting" : way, "quiet"];
     const current = !axis.online || tone === "bad" || arrived || (stage !== null && !waits);
     const status = current ? [axis.fault ? "Fault" : word, tone] : ahead;
-    return [`${axis.stage}`, axis.name, amount(axis, target), ...status];
+    const line = [axis.name, amount(axis, target), ...status];
+    const opensStage = axis.stage !== steps[index - 1]?.axis.stage;
+    return opensStage ? [[`Stage ${axis.stage}`], line] : [line];
   });
   byId("plan").hidden = !rows.length;
-  fill(byId("plan-rows"), rows, ([number, name, target, word, tone]) => {
+  fill(byId("plan-rows"), rows, ([name, target, word, tone]) => {
+    if (!target) return make("tr", "", make("th", "", name));
     const badge = make("td", "number", make("span", `badge ${tone}`, word));
-    return make(
-      "tr",
-      "",
-      make("td", "", number),
-      make("td", "", name),
-      make("td", "number", target),
-      badge,
-    );
+    return make("tr", "", make("td", "", name), make("td", "number", target), badge);
   });
 }
 

@@ -43,10 +43,11 @@ function buildRow(axis, parameter) {
   const address = `0x${parameter.address.toString(16).toUpperCase().padStart(2, "0")}`;
   const meanings = choices.map((meaning, value) => `${value}: ${meaning}`);
   const range = [min !== null && `${min} to ${max}`, unit && `in ${unit}`].filter(Boolean);
-  const [shown, editor] = [make("td", "number", "…"), make("td")];
+  const shown = make("strong", "", "…");
+  const editor = make("td", "", shown);
   const title = make("td", "", `${name} (${address})`, make("div", "hint", description));
-  const row = make("tr", "", title, make("td", "", meanings.join(", ") || range.join(", ")));
-  row.append(shown, editor);
+  const allowed = make("td", "hint", meanings.join("\n") || range.join(", "));
+  const row = make("tr", "", title, allowed, editor);
 
   const options = meanings.map((meaning, value) => new Option(meaning, `${value}`));
   const field = options.length

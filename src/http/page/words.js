@@ -52,7 +52,7 @@ export function condition(axis) {
   if (axis.set_point_refused) return ["Target refused", "warning"];
   if (axis.start_inhibited) return ["Start inhibited", "warning"];
   if (axis.in_position) return ["In position", "good"];
-  return axis.turn ? ["Turn the wheel", "warning"] : ["Off target", "quiet"];
+  return axis.turn ? ["Turn wheel", "warning"] : ["Off target", "quiet"];
 }
 
 /**
