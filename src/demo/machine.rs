@@ -58,7 +58,7 @@ pub fn section(port: &str) -> String {
     // A busy computer runs the simulator late, and that should not look like a bad cable.
     let mut text = format!(
         "[[bus]]\nname = \"main\"\nport = {port:?}\nbaud = {BAUD}\n\
-         cycle_ms = 25\nreply_timeout_ms = 100\n"
+         cycle_ms = 40\nreply_timeout_ms = 100\n"
     );
     for Axis { name, address, model, stage, .. } in &AXES {
         let scale = if model.is_actuator() { 0.01 } else { 0.1 };

@@ -1,6 +1,7 @@
 //! Accepts connections. A newcomer may carry a stop, so at the limit an old one makes room.
 
 use std::collections::HashMap;
+use std::io;
 use std::net::IpAddr;
 use std::pin::pin;
 use std::sync::Arc;
@@ -23,6 +24,7 @@ const LARGEST_HEADER: usize = 16 * 1024;
 /// A connection that has been quiet for less is probably about to send.
 const IDLE_AFTER: Duration = Duration::from_secs(1);
 const ACCEPT_PAUSE: Duration = Duration::from_millis(50);
+const WARNING_INTERVAL: Duration = Duration::from_secs(60);
 /// For the last results to go out.
 const FAREWELL: Duration = Duration::from_millis(500);
 
@@ -37,12 +39,12 @@ struct Connections {
     tasks: JoinSet<()>,
     open: HashMap<task::Id, (AbortHandle, watch::Receiver<Activity>)>,
     closing: watch::Sender<()>,
+    warned: Option<Instant>,
 }
 
 pub async fn serve(listener: TcpListener, router: Router, closed: impl Future<Output = ()>) {
     let mut connections = Connections::default();
     let mut closed = pin!(closed);
-    let mut failing = false;
     loop {
         tokio::select! {
             () = &mut closed => break,
@@ -51,19 +53,10 @@ pub async fn serve(listener: TcpListener, router: Router, closed: impl Future<Ou
             }
             accepted = listener.accept() => match accepted {
                 Ok((stream, peer)) => {
-                    failing = false;
                     connections.admit(stream, peer.ip().to_canonical(), router.clone());
                     task::yield_now().await;
                 }
-                Err(error) => {
-                    if !std::mem::replace(&mut failing, true) {
-                        tracing::warn!("cannot accept an HTTP connection: {error}");
-                    }
-                    if matches!(error.raw_os_error(), Some(libc::EMFILE | libc::ENFILE)) {
-                        connections.make_room();
-                    }
-                    sleep(ACCEPT_PAUSE).await;
-                }
+                Err(error) => connections.recover(&error).await,
             }
         }
     }
@@ -81,6 +74,21 @@ impl Connections {
         let closing = self.closing.subscribe();
         let task = self.tasks.spawn(converse(stream, client, router, report, closing));
         self.open.insert(task.id(), (task, activity));
+    }
+
+    async fn recover(&mut self, error: &io::Error) {
+        if self.warned.is_none_or(|at| at.elapsed() > WARNING_INTERVAL) {
+            self.warned = Some(Instant::now());
+            tracing::warn!("cannot accept an HTTP connection: {error}");
+        }
+        // This error also comes when nobody is waiting, so the newest connection must stay.
+        let out_of_files = matches!(error.raw_os_error(), Some(libc::EMFILE | libc::ENFILE));
+        if out_of_files && self.open.len() > 1 {
+            self.make_room();
+            task::yield_now().await;
+        } else {
+            sleep(ACCEPT_PAUSE).await;
+        }
     }
 
     /// Closes the connection that has been idle longest, or else the oldest. A command that

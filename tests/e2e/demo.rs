@@ -1,9 +1,9 @@
 //! `sn5gate demo`, used as its welcome says.
 
 use std::io::{BufRead, BufReader};
-use std::net::{SocketAddr, TcpListener};
+use std::net::{SocketAddr, TcpListener, TcpStream};
 use std::path::PathBuf;
-use std::process::Stdio;
+use std::process::{Command, Stdio};
 
 use nix::sys::signal::Signal;
 use serde_json::json;
@@ -12,21 +12,26 @@ use crate::support::http::Http;
 use crate::support::modbus::Modbus;
 use crate::support::{Process, mqtt, sn5gate};
 
-#[test]
-fn a_newcomer_runs_a_changeover() {
-    let mut command = sn5gate();
+/// The process, a client for the address in the first line, and all that it printed.
+fn start(mut command: Command) -> (Process, Http, Vec<String>) {
     command.args(["demo", "--http-port=0", "--modbus-port=0", "--mqtt-port=0"]);
     let mut demo = Process(command.stdout(Stdio::piped()).spawn().unwrap());
     let lines = BufReader::new(demo.0.stdout.take().unwrap()).lines().map(Result::unwrap);
     let welcome: Vec<_> = lines.take_while(|line| !line.starts_with("Ctrl-C")).collect();
+    let page = welcome[0].strip_prefix("Open http://").unwrap().split_once("/#token=").unwrap();
+    let http = Http { server: page.0.parse().unwrap(), token: page.1.into() };
+    http.wait_for("/buses/0/all_in_position", true);
+    (demo, http, welcome)
+}
+
+#[test]
+fn a_newcomer_runs_a_changeover() {
+    let (mut demo, http, welcome) = start(sn5gate());
     let after = |label: &str| {
         let rest = welcome.iter().find_map(|line| line.trim().strip_prefix(label)).unwrap();
         rest.trim().split([' ', ',']).next().unwrap()
     };
-    let page = welcome[0].strip_prefix("Open http://").unwrap().split_once("/#token=").unwrap();
-    let http = Http { server: page.0.parse().unwrap(), token: page.1.into() };
     assert!(http.get("/").body.contains("Start changeover"));
-    http.wait_for("/buses/0/all_in_position", true);
 
     let mut client = mqtt::Client::connect(after("MQTT").parse::<SocketAddr>().unwrap().port());
     client.wait_for("sn5/demo/status", |status| status == "online");
@@ -43,6 +48,16 @@ fn a_newcomer_runs_a_changeover() {
     assert!(folder.join("recipes.csv").exists());
     assert!(demo.end(Signal::SIGINT).success());
     assert!(!folder.exists());
+}
+
+#[test]
+fn a_stop_gets_through_when_the_process_is_out_of_files() {
+    let mut limited = Command::new("sh");
+    limited.args(["-c", r#"ulimit -n 64 && exec "$0" "$@""#]).arg(sn5gate().get_program());
+    let (mut demo, http, _) = start(limited);
+    let _idle: Vec<_> = (0..100).map(|_| TcpStream::connect(http.server).unwrap()).collect();
+    assert_eq!(http.post("/api/command", json!({"command": "stop_all"})).verdict(), "200 done");
+    assert!(demo.end(Signal::SIGTERM).success());
 }
 
 #[test]

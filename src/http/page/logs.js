@@ -20,7 +20,8 @@ export async function fetchEvents(state, afresh) {
     const time = new Date(timestamp);
     const today = time.toDateString() === new Date().toDateString();
     const when = make("td", "", today ? time.toLocaleTimeString() : time.toLocaleString());
-    const what = make("td", "", make("strong", "", node ?? bus ?? ""), ` ${message}`);
+    const source = node ?? bus ?? "";
+    const what = make("td", "", make("strong", "", source && `${source}: `), message);
     return make("tr", TROUBLE.includes(event) ? "bad" : "", when, what);
   });
 }
