@@ -10,6 +10,7 @@ mod http;
 mod modbus;
 mod mqtt;
 mod recipes;
+mod safety;
 mod service;
 mod simulate;
 mod support;
