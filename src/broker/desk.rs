@@ -26,6 +26,8 @@ pub struct Desk {
     origin: Origin,
     ids: IdMemory,
     allowance: Allowance,
+    /// When a command was last turned away unseen. It may have been a held jog's repeat.
+    overrun: Option<Instant>,
     /// Searching for a likely name costs more than a flood should be able to ask for.
     hints: Allowance,
     running: JoinSet<()>,
@@ -45,6 +47,7 @@ impl Desk {
             origin,
             ids: IdMemory::default(),
             allowance: Allowance::new(),
+            overrun: None,
             hints: Allowance::new(),
             running: JoinSet::new(),
         }
@@ -91,10 +94,12 @@ impl Desk {
             || request.always_runs()
             || request.id.as_ref().is_some_and(|id| self.ids.knows(node, id));
         if !is_free && !self.allowance.take() {
+            self.overrun = Some(Instant::now());
             let message = format!("more than {RATE} commands a second; send fewer");
             return Ticket::rejected(request.id, Code::Busy.with(message));
         }
-        let origin = Origin { listening_since: Some(via.listening_since()), ..self.origin.clone() };
+        let listening_since = self.overrun.map(Instant::into_std).max(Some(via.listening_since()));
+        let origin = Origin { listening_since, ..self.origin.clone() };
         self.ids.run(node, request, |command| start(command, origin))
     }
 

@@ -9,8 +9,8 @@ use crate::protocol::{SILENCE, Telegram, wire_time};
 /// A USB adapter starts sending a little after `write` returns.
 const ADAPTER_MARGIN: Duration = Duration::from_millis(2);
 
-/// The bytes of the service protocol's longest poll: status and position, with their replies.
-const SERVICE_POLL: usize = 22;
+/// The bytes of the service protocol's longest poll: status and twice the position, with replies.
+const SERVICE_POLL: usize = 33;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Budget {

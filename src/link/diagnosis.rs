@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use super::{Miss, Reply};
 use crate::config::{Budget, BusConfig};
+use crate::device::Protocol;
 
 /// An AP05 may delay its reply by 5 ms. Beyond that, the adapter is holding bytes back.
 const SLOW: Duration = Duration::from_millis(8);
@@ -21,6 +22,7 @@ enum Cause {
 #[derive(Debug)]
 pub struct Diagnosis {
     baud: u32,
+    protocol: Protocol,
     nodes: u32,
     exchange: Duration,
     /// For each address, one bit for each of its last eight exchanges that ended in garbage.
@@ -36,6 +38,7 @@ impl Diagnosis {
     pub fn new(config: &BusConfig) -> Self {
         Self {
             baud: config.baud,
+            protocol: config.protocol,
             nodes: config.nodes.len() as u32,
             exchange: Budget::of(config).exchange,
             garbled: [0; 256],
@@ -85,6 +88,15 @@ impl Diagnosis {
 
     fn explain(&self, cause: Cause) -> String {
         match cause {
+            Cause::DuplicateAddress(_) | Cause::NobodyAnswers
+                if self.protocol == Protocol::Service =>
+            {
+                format!(
+                    "no proper reply at {} baud: likely a wrong baud rate or `model`, or a device \
+                 that is set to SIKONETZ5",
+                    self.baud
+                )
+            }
             Cause::DuplicateAddress(address) => format!(
                 "the replies from address {address} are garbled: likely a duplicate address \
                  (every new device has address 1)"

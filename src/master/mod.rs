@@ -16,6 +16,7 @@ mod watchdog;
 
 use std::collections::VecDeque;
 use std::mem;
+use std::net::IpAddr;
 use std::sync::Arc;
 use std::time::{Duration, Instant, SystemTime};
 
@@ -43,7 +44,9 @@ pub struct Master {
     diagnosis: Diagnosis,
     watchdogs: Watchdogs,
     awaited_stops: VecDeque<(Responder, Instant)>,
-    last_stop_all: Option<Instant>,
+    /// The client whose watchdog has lapsed.
+    tripped: Option<IpAddr>,
+    supervised: Instant,
     closing: bool,
     image: BusImage,
     /// The image has changed in more than counters and times since it was last taken.
@@ -70,7 +73,8 @@ impl Master {
             diagnosis: Diagnosis::new(&config),
             watchdogs: Watchdogs::new(watchdog),
             awaited_stops: VecDeque::new(),
-            last_stop_all: None,
+            tripped: None,
+            supervised: now,
             closing: false,
             image: BusImage {
                 nodes: vec![NodeImage::default(); config.nodes.len()],
@@ -174,6 +178,8 @@ impl Master {
             }
             image.valid_until = image.valid_until.into_iter().chain(expiry(shown)).min();
         }
+        self.news |= mem::replace(&mut image.watchdog_tripped, self.tripped.is_some())
+            != self.tripped.is_some();
         let statistics = self.schedule.statistics;
         (image.cycles, image.cycle_time) = (statistics.cycles, statistics.last);
         (image.longest_cycle, image.overruns) = (statistics.longest, statistics.overruns);
@@ -217,12 +223,12 @@ impl Master {
     }
 
     fn supervise(&mut self, now: Instant) {
-        self.cx.now = now;
+        (self.cx.now, self.supervised) = (now, now);
         while let Some(client) = self.watchdogs.take_lapsed(now) {
             let concerned =
                 self.nodes.iter_mut().map(|node| node.watchdog_lapsed(client, &mut self.cx));
             if concerned.filter(|&concerned| concerned).count() > 0 {
-                (self.image.watchdog_tripped, self.news) = (true, true);
+                self.tripped = Some(client);
                 let period = self.watchdogs.period.as_millis();
                 let message = format!(
                     "watchdog: the PLC at {client} was silent for {period} ms; its actuators are stopped"

@@ -1,7 +1,7 @@
 //! What reaches a master from above, and the checks that all of it passes.
 
 use std::net::IpAddr;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use super::Master;
 use super::node::LONGEST_STOP;
@@ -10,7 +10,6 @@ use crate::image::{Code, EventKind, NodeCommand, Origin, Outcome, Output, Proble
 
 /// A PLC may write the stop register in every one of its cycles.
 const MOST_STOPS_AWAITED: usize = 64;
-const STOP_EVENT_INTERVAL: Duration = Duration::from_secs(10);
 
 #[derive(Debug)]
 pub enum Request {
@@ -38,7 +37,9 @@ pub enum Request {
 impl Master {
     pub fn request(&mut self, now: Instant, request: Request) {
         // What has lapsed by now cannot be kept alive by this request.
-        self.supervise(now);
+        if now != self.supervised {
+            self.supervise(now);
+        }
         match request {
             Request::Command { node, command, origin, sent, responder } => {
                 match self.admit(&command, &origin) {
@@ -71,7 +72,7 @@ impl Master {
             if !self.watchdogs.is_running(client) {
                 return Code::Watchdog.err(format!("the PLC at {client} fell silent"));
             }
-            self.image.watchdog_tripped = false;
+            self.tripped.take_if(|tripped| *tripped == client);
         }
         Ok(())
     }
@@ -94,6 +95,8 @@ impl Master {
             if node.is_controlled_by_other(client) {
                 foreign = true;
             } else if node.config.plc_outputs {
+                // Someone has taken over from the PLC that fell silent, or that one is back.
+                self.tripped.take_if(|tripped| *tripped == client || !node.has_plc());
                 node.write_output(client, output, &mut self.cx);
                 taken = true;
             }
@@ -101,7 +104,6 @@ impl Master {
         if foreign && !taken {
             return Code::NotOwner.err("another client controls these nodes");
         }
-        self.image.watchdog_tripped &= !taken;
         Ok(())
     }
 
@@ -109,10 +111,7 @@ impl Master {
         let (now, cx) = (self.cx.now, &mut self.cx);
         let problem = Code::Stopped.with(format!("stopped by {}", origin.name));
         let stopped = self.nodes.iter_mut().map(|node| node.stop(None, problem.clone(), cx));
-        let anything_ran = stopped.filter(|&ran| ran).count() > 0;
-        let repeated =
-            self.last_stop_all.replace(now).is_some_and(|at| now - at < STOP_EVENT_INTERVAL);
-        if anything_ran || !repeated {
+        if stopped.filter(|&news| news).count() > 0 {
             cx.announce(EventKind::Command, None, format!("{} commanded stop_all", origin.name));
         }
         responder.accept();

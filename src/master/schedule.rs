@@ -3,6 +3,7 @@
 //! A cycle polls each answering node once, and then serves the rest within fixed allowances, so
 //! that neither can starve the other. Stops and the ends of handshakes cut in anywhere.
 
+use std::mem;
 use std::time::{Duration, Instant};
 
 use super::context::Context;
@@ -14,11 +15,14 @@ use crate::protocol::{Operation, Telegram};
 
 /// The exchanges for setting up and driving nodes that one free-running cycle may add.
 const EXTRAS: u32 = 48;
+/// The most exchanges that lead up to a start.
+const HANDSHAKE: u32 = 4;
 /// Commands may use this many at once: enough to start every axis twice. Under a flood they
 /// get one a cycle.
 const COMMAND_BURST: u32 = 256;
 /// The share of the time that absent nodes may cost, a little under the promised tenth.
 const PROBE_SHARE: f64 = 0.095;
+const INCHING_INTERVAL: Duration = Duration::from_millis(30);
 const BACKGROUND_INTERVAL: Duration = Duration::from_millis(20);
 /// A fixed cycle without any slack is overrun this often for parameter traffic.
 const STARVED: Duration = Duration::from_millis(500);
@@ -64,6 +68,11 @@ pub struct Schedule {
     last_first_miss: Instant,
     last_spare: Instant,
     last_background: Instant,
+    /// The last slot went to an inching axis.
+    watched_inching: bool,
+    /// Setting up and driving take turns.
+    setup_first: bool,
+    extras_in_a_row: u32,
     /// Where the three round robins go on.
     next_extra: usize,
     next_job: usize,
@@ -76,6 +85,7 @@ struct Cycle {
     frozen: bool,
     polled: u32,
     retried: u32,
+    given_set_point: u32,
     /// A retry or a probe has timed out.
     lost_time: bool,
     extras: u32,
@@ -90,6 +100,7 @@ impl Cycle {
             frozen: false,
             polled: 0,
             retried: 0,
+            given_set_point: 0,
             lost_time: false,
             extras: 0,
             spare_used: false,
@@ -110,6 +121,9 @@ impl Schedule {
             last_first_miss: now,
             last_spare: now,
             last_background: now,
+            watched_inching: false,
+            setup_first: false,
+            extras_in_a_row: 0,
             next_extra: 0,
             next_job: 0,
             next_background: 0,
@@ -131,7 +145,7 @@ impl Schedule {
             return turn;
         }
         if cx.bus.cycle.is_some() && !self.grid_reached(cx) {
-            return Turn::IdleUntil(self.grid);
+            return self.watch_inching(nodes, cx.now).unwrap_or(Turn::IdleUntil(self.grid));
         }
         self.begin_cycle(cx);
         // Only a bus without nodes has nothing to do in a new cycle.
@@ -197,6 +211,10 @@ impl Schedule {
             (index, nodes[index].poll(now), Class::Regular)
         } else if let Some(index) = self.follow_up(nodes, now) {
             (index, nodes[index].serve(now), Class::Regular)
+        } else if !mem::take(&mut self.watched_inching)
+            && let Some(turn) = self.watch_inching(nodes, now)
+        {
+            return Some(turn);
         } else if let Some(turn) = self.freeze(nodes, cx) {
             return Some(turn);
         } else if let Some(index) = self.next_poll(nodes) {
@@ -234,10 +252,22 @@ impl Schedule {
         Some(index)
     }
 
+    /// A held inching bit would start a restarted device anew. Asked this often, the device
+    /// cannot restart without missing two telegrams. This takes every other slot at most.
+    fn watch_inching(&mut self, nodes: &mut [Node], now: Instant) -> Option<Turn> {
+        let due = |node: &Node| !node.is_answering() || now - node.last_asked() >= INCHING_INTERVAL;
+        let inching =
+            nodes.iter_mut().enumerate().filter(|(_, node)| node.is_inching() && due(node));
+        let (index, node) = inching.min_by_key(|(_, node)| node.last_asked())?;
+        self.watched_inching = true;
+        let exchange = if node.is_answering() { node.poll(now) } else { node.retry(now) };
+        Some(Turn::Ask(Slot { node: Some(index), began: now, class: Class::Regular }, exchange))
+    }
+
     fn freeze(&mut self, nodes: &mut [Node], cx: &Context) -> Option<Turn> {
         let safe =
             || nodes.iter().all(Node::tolerates_broadcast) && nodes.iter().any(Node::is_answering);
-        if !cx.bus.freeze || std::mem::replace(&mut self.cycle.frozen, true) || !safe() {
+        if !cx.bus.freeze || mem::replace(&mut self.cycle.frozen, true) || !safe() {
             return None;
         }
         nodes.iter_mut().for_each(|node| node.freeze(cx.now));
@@ -275,26 +305,49 @@ impl Schedule {
 
     /// Setting a node up, or driving it.
     fn next_extra(&mut self, nodes: &[Node], cx: &Context) -> Option<usize> {
-        let (room, free) = match cx.bus.cycle {
-            // A start takes two slots in a row.
-            Some(_) if self.fits(2 * self.exchange_time, cx) => (true, true),
-            Some(_) => (self.cycle.extras == 0 && cx.now < self.grid, false),
-            None => (self.cycle.extras < EXTRAS, false),
+        // A start takes two slots in a row.
+        let in_slack = cx.bus.cycle.is_some() && self.fits(2 * self.exchange_time, cx);
+        let room = match cx.bus.cycle {
+            Some(_) => in_slack || self.cycle.extras == 0 && cx.now < self.grid,
+            // The next polls must come long before their nodes count as out of touch.
+            None => {
+                self.cycle.extras == 0
+                    || self.cycle.extras < EXTRAS && cx.now - self.cycle.began < cx.patience / 2
+            }
         };
-        let credit = free || self.command_credit > 0;
-        let wants = |node: &Node, wanted| node.need(cx.now) == Some(wanted);
-        let drives = |node: &Node| wants(node, Need::Drive) && (credit || node.has_plc());
-        // Staying with one node finishes its handshake, or brings it online, soonest.
-        let index = from(self.next_extra, nodes, |node| room && drives(node))
-            .or_else(|| from(0, nodes, |node| room && wants(node, Need::Setup)))?;
-        if drives(&nodes[index]) {
-            self.command_credit =
-                self.command_credit.saturating_sub((!nodes[index].has_plc()).into());
-            // A node that keeps asking gives way at the start of each cycle.
-            self.next_extra = index
-                + usize::from(self.cycle.extras == 0 && self.statistics.cycles.is_multiple_of(4));
+        if !room {
+            return None;
         }
+        let settings_up =
+            nodes.iter().enumerate().filter(|(_, node)| node.need(cx.now) == Some(Need::Setup));
+        let setup = settings_up.min_by_key(|(_, node)| node.setup_rank()).map(|(index, _)| index);
+        let index = match setup {
+            Some(index) if self.setup_first => index,
+            _ => self.next_drive(nodes, in_slack, cx.now).or(setup)?,
+        };
+        self.setup_first = setup != Some(index);
         self.cycle.extras += 1;
+        Some(index)
+    }
+
+    fn next_drive(&mut self, nodes: &[Node], in_slack: bool, now: Instant) -> Option<usize> {
+        let index = round(self.next_extra, nodes).find(|&index| {
+            let wanted = match nodes[index].need(now) {
+                Some(Need::Drive) => true,
+                // A PLC may change it faster than the wire can follow.
+                Some(Need::SetPoint) => self.cycle.given_set_point & 1 << index == 0,
+                _ => false,
+            };
+            wanted && (in_slack || self.command_credit > 0 || nodes[index].has_plc())
+        })?;
+        let node = &nodes[index];
+        let last_step = node.need(now) == Some(Need::SetPoint);
+        self.cycle.given_set_point |= u32::from(last_step) << index;
+        self.command_credit = self.command_credit.saturating_sub((!node.has_plc()).into());
+        // Staying with a node finishes its handshake soonest, but it cannot keep the turn for ever.
+        self.extras_in_a_row =
+            if index == self.next_extra { self.extras_in_a_row % HANDSHAKE + 1 } else { 1 };
+        self.next_extra = index + usize::from(last_step || self.extras_in_a_row >= HANDSHAKE);
         Some(index)
     }
 
@@ -311,7 +364,7 @@ impl Schedule {
         let has_job = |node: &Node| {
             node.need(cx.now) == Some(Need::Job) && !(moving && node.needs_quiet_bus())
         };
-        let job = from(self.next_job, nodes, has_job);
+        let job = round(self.next_job, nodes).find(|&index| has_job(&nodes[index]));
         let background_due = !self.cycle.background_read
             && cx.now - self.last_background >= BACKGROUND_INTERVAL
             && (job.is_none() || self.statistics.cycles.is_multiple_of(8));
@@ -332,7 +385,8 @@ impl Schedule {
         now: Instant,
     ) -> Option<(usize, Exchange)> {
         (self.cycle.background_read, self.last_background) = (true, now);
-        let index = from(self.next_background, nodes, Node::is_answering)?;
+        let index =
+            round(self.next_background, nodes).find(|&index| nodes[index].is_answering())?;
         self.next_background = index + 1;
         Some((index, nodes[index].read_in_background(now)?))
     }
@@ -342,9 +396,7 @@ impl Schedule {
     }
 }
 
-/// The first node from `start` on, going round, that meets the condition.
-fn from(start: usize, nodes: &[Node], condition: impl Fn(&Node) -> bool) -> Option<usize> {
-    (start..start + nodes.len())
-        .map(|index| index % nodes.len())
-        .find(|&index| condition(&nodes[index]))
+/// Every node's index, going round from `start`.
+fn round(start: usize, nodes: &[Node]) -> impl Iterator<Item = usize> {
+    (start..start + nodes.len()).map(|index| index % nodes.len())
 }

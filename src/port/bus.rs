@@ -72,7 +72,12 @@ impl Bus {
     /// Queues the command before it returns, so commands run in the order of the calls.
     pub fn command(&self, node: usize, command: NodeCommand, origin: Origin) -> Pending {
         let (responder, pending) = Pending::new();
-        let share = if command.halts() { QUEUE } else { ORDINARY_SHARE };
+        let share = match command {
+            _ if command.halts() => QUEUE,
+            // A repeat that was turned away would look like a button that was let go.
+            NodeCommand::Jog { .. } | NodeCommand::Speed { .. } => OUTPUT_SHARE,
+            _ => ORDINARY_SHARE,
+        };
         self.submit(
             Request::Command { node, command, origin, sent: Instant::now(), responder },
             share,
@@ -92,6 +97,12 @@ impl Bus {
         let (responder, pending) = Pending::new();
         self.submit(Request::Outputs { outputs, origin, responder }, OUTPUT_SHARE);
         pending
+    }
+
+    /// Has the thread stop every actuator and end.
+    pub(super) fn close(&self) {
+        self.closing.store(true, Ordering::Relaxed);
+        self.wake.notify_one();
     }
 
     pub(super) fn submit(&self, request: Request, share: usize) {

@@ -1,7 +1,7 @@
 //! Starts and ends the bus threads.
 
+use std::io::Write;
 use std::sync::Arc;
-use std::sync::atomic::Ordering;
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
 use std::{io, panic, process};
@@ -18,6 +18,9 @@ use crate::master::Request;
 
 /// Enough for every node of ten buses to go offline at once.
 const EVENT_BACKLOG: usize = 1024;
+
+/// For the other buses to send their stops when one has failed.
+const LAST_STOPS: Duration = Duration::from_millis(400);
 
 /// Dropping this stops every actuator, and waits for that.
 #[derive(Debug)]
@@ -54,15 +57,19 @@ impl BusThreads {
             self.running.push(thread.spawn(move || {
                 let name = bus.config.name.clone();
                 set_scheduling(&bus.config);
-                let run = || runtime.block_on(Driver::new(bus, buses, requests, watchdog).run());
+                let run =
+                    || runtime.block_on(Driver::new(bus, buses.clone(), requests, watchdog).run());
                 let cause = match panic::catch_unwind(panic::AssertUnwindSafe(run)) {
                     Ok(Ok(())) => return,
                     Ok(Err(error)) => error.to_string(),
                     Err(_) => "it panicked".into(),
                 };
-                // Serving a frozen image would be worse than serving none. The devices' bus
-                // timeout, or the next start of the gateway, stops whatever still moves.
-                eprintln!("error: the thread of bus {name} has ended: {cause}");
+                // Serving a frozen image would be worse than serving none. On this bus, the
+                // devices' timeout or the gateway's next start stops whatever still moves.
+                let _ =
+                    writeln!(io::stderr(), "error: the thread of bus {name} has ended: {cause}");
+                buses.iter().for_each(|bus| bus.close());
+                thread::sleep(LAST_STOPS);
                 process::exit(1);
             })?);
         }
@@ -72,10 +79,7 @@ impl BusThreads {
 
 impl Drop for BusThreads {
     fn drop(&mut self) {
-        for bus in self.buses.iter() {
-            bus.closing.store(true, Ordering::Relaxed);
-            bus.wake.notify_one();
-        }
+        self.buses.iter().for_each(|bus| bus.close());
         for thread in self.running.drain(..) {
             // A thread that fails ends the process itself.
             let _ = thread.join();

@@ -66,7 +66,7 @@ fn read_bus(mut section: Section, number: usize, taken: &mut Taken) -> BusConfig
 fn read_settings(section: &mut Section, default: BusConfig) -> BusConfig {
     let protocols = [("sikonetz5", Protocol::Sikonetz5), ("service", Protocol::Service)];
     let echoes = [("auto", Echo::Auto), ("on", Echo::On), ("off", Echo::Off)];
-    let turnaround = section.integer("turnaround_us", 0..=100_000).map(Duration::from_micros);
+    let turnaround = section.integer("turnaround_us", 0..=10_000).map(Duration::from_micros);
     BusConfig {
         baud: section.value("baud", baud).unwrap_or(default.baud),
         protocol: section.choice("protocol", &protocols).unwrap_or(default.protocol),

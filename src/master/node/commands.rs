@@ -40,6 +40,7 @@ enum Course {
     Done,
     Task(TaskKind),
     Repeat(Instant),
+    StopAgain,
     Wait(Condition),
 }
 
@@ -70,12 +71,13 @@ impl Node {
             Ok(course) => course,
             Err(problem) => return cx.finish(responder, Outcome::Rejected(problem)),
         };
-        if !matches!(course, Course::Repeat(_)) {
+        if !matches!(course, Course::Done | Course::Repeat(_) | Course::StopAgain) {
             self.announce_command(&command, origin, cx);
         }
         let (kind, predecessor) = match course {
             Course::Done => return cx.finish(responder, Outcome::DONE),
             Course::Wait(condition) => return self.wait(condition, responder, cx),
+            Course::StopAgain => return self.wait(Condition::Stopped, responder, cx),
             Course::Repeat(until) => (TaskKind::Held { until }, Outcome::DONE),
             Course::Task(kind) => {
                 let problem =
@@ -112,8 +114,8 @@ impl Node {
     ) -> Result<Course, Problem> {
         let stopped = || Code::Stopped.with(format!("stopped by {}", origin.name));
         if let NodeCommand::Stop { mode } = *command {
-            self.stop(mode, stopped(), cx);
-            return Ok(Course::Wait(Condition::Stopped));
+            let news = self.stop(mode, stopped(), cx);
+            return Ok(if news { Course::Wait(Condition::Stopped) } else { Course::StopAgain });
         }
         // Even a rejected repeat shows that its sender has not let go.
         let released = match *command {

@@ -9,6 +9,8 @@ const DISTURBANCE: Duration = Duration::from_millis(300);
 pub struct Contact {
     /// In a row. While there are any, a late reply may still be on its way.
     pub misses: u32,
+    /// Since the last miss a reply has come, but one that could have been a late one.
+    pub heard: bool,
     pub answered: Instant,
     /// When it was last sent anything.
     pub asked: Instant,
@@ -17,7 +19,7 @@ pub struct Contact {
 
 impl Contact {
     pub fn new(now: Instant) -> Self {
-        Self { misses: 0, answered: now, asked: now, first_miss: now }
+        Self { misses: 0, heard: false, answered: now, asked: now, first_miss: now }
     }
 
     pub fn answer(&mut self, now: Instant) {
@@ -28,7 +30,7 @@ impl Contact {
         if self.misses == 0 {
             self.first_miss = now;
         }
-        self.misses = self.misses.saturating_add(1);
+        (self.misses, self.heard) = (self.misses.saturating_add(1), false);
     }
 
     /// When the device counts as offline unless it answers first.

@@ -85,6 +85,10 @@ impl Node {
             let taken = plc.acknowledged.is_some_and(|since| sample.at >= since);
             status.set(Status::JOB_ACKNOWLEDGED, holds_start && taken);
         }
+        // A start that waits behind a pause is a job, although the device has yet to hear of it.
+        if self.session.drive.is_paused() && self.session.drive.motion.is_some() {
+            status.insert(Status::JOB_ACTIVE);
+        }
         if self.session.fault.known.is_some() {
             status.insert(Status::FAULT);
         }

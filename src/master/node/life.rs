@@ -10,9 +10,11 @@ use crate::device::{Effect, Model, Parameter};
 use crate::image::{Code, EventKind, Identity, Outcome, Problem};
 use crate::link::{PROBE, Reply};
 use crate::master::context::Context;
-use crate::master::procedure::Procedure;
+use crate::master::procedure::{Call, Procedure};
 use crate::master::routines::{self, Device};
 
+const REFUSALS: u8 = 3;
+const AFTER_REFUSAL: Duration = Duration::from_millis(300);
 /// Two configured values that keep undoing each other must not wear the EEPROM out.
 const CORRECTIONS: u8 = 5;
 const CORRECTION_PERIOD: Duration = Duration::from_secs(600);
@@ -24,11 +26,17 @@ pub struct Pinned {
     /// One of them has been found at another value.
     pub drifted: bool,
     pub failed: bool,
+    /// In a row, while identifying and configuring.
+    refusals: u8,
     corrections: u8,
     corrected: Option<Instant>,
 }
 
 impl Pinned {
+    fn pause(&self) -> Duration {
+        if self.refusals == 0 { Duration::ZERO } else { AFTER_REFUSAL }
+    }
+
     pub fn value(&self, address: u8) -> Option<i32> {
         self.values.iter().find(|(known, _)| known.address == address).map(|(_, value)| *value)
     }
@@ -52,6 +60,7 @@ impl Node {
 
     pub(super) fn found(&mut self, reply: Reply, cx: &mut Context) {
         self.contact.answer(cx.now);
+        self.session.status = reply.status;
         self.identify(cx);
         if let Ok(firmware) = reply.value {
             self.session.settings.learn(PROBE, firmware);
@@ -94,6 +103,7 @@ impl Node {
     }
 
     fn end_session(&mut self, problem: Problem, cx: &mut Context) {
+        self.touched = true;
         self.interrupt(problem.clone(), cx);
         for waiter in self.waiters.drain(..) {
             cx.finish(waiter.responder, Outcome::Failed(problem.clone()));
@@ -114,13 +124,17 @@ impl Node {
     fn identify(&mut self, cx: &Context) {
         let protocol = cx.bus.protocol;
         self.stage = Stage::Starting;
-        let procedure = Procedure::new(async move |line| routines::identify(line, protocol).await);
+        let pause = self.session.pinned.pause();
+        let procedure = Procedure::new(async move |line| {
+            line.call(Call::Pause(pause)).await?;
+            routines::identify(line, protocol).await
+        });
         self.jobs.push_front(Job::new(procedure, JobKind::Identify));
     }
 
     pub(super) fn identified(&mut self, result: Result<(), Problem>, cx: &mut Context) {
         match result {
-            Err(problem) if problem.code == Code::NoAnswer => self.identify(cx),
+            Err(problem) if self.may_pass(&problem) => self.identify(cx),
             _ if !self.is_right_model() => {}
             Err(problem) => self.configured(Err(problem), cx),
             Ok(()) => match self.resolve_pinned(cx) {
@@ -128,6 +142,17 @@ impl Node {
                 Err(problem) => self.configured(Err(problem), cx),
             },
         }
+    }
+
+    /// A device may refuse things while it starts up, and does while it brakes.
+    fn may_pass(&mut self, problem: &Problem) -> bool {
+        if problem.code != Code::Refused {
+            return problem.code == Code::NoAnswer;
+        }
+        let braking = self.is_active();
+        let refusals = &mut self.session.pinned.refusals;
+        *refusals = if braking { 1 } else { refusals.saturating_add(1) };
+        *refusals <= REFUSALS
     }
 
     fn resolve_pinned(&mut self, cx: &Context) -> Result<(), Problem> {
@@ -146,15 +171,19 @@ impl Node {
     fn configure(&mut self, cx: &Context) {
         let Some(device) = self.device(cx) else { return };
         let values = self.session.pinned.values.clone();
-        let procedure = Procedure::new(async move |line| device.configure(line, &values).await);
+        let pause = self.session.pinned.pause();
+        let procedure = Procedure::new(async move |line| {
+            line.call(Call::Pause(pause)).await?;
+            device.configure(line, &values).await
+        });
         self.jobs.push_back(Job::new(procedure, JobKind::Configure));
     }
 
     pub(super) fn configured(&mut self, result: Result<(), Problem>, cx: &mut Context) {
         (self.session.pinned.drifted, self.session.pinned.failed) = (false, false);
         match result {
-            Ok(()) => {}
-            Err(problem) if problem.code == Code::NoAnswer => self.configure(cx),
+            Ok(()) => self.session.pinned.refusals = 0,
+            Err(problem) if self.may_pass(&problem) => self.configure(cx),
             Err(problem) => {
                 self.session.pinned.failed = true;
                 let message = format!("the device cannot be configured: {problem}");

@@ -59,6 +59,7 @@ pub struct Node {
     display: IndicatorControl,
     task: Option<Task>,
     hold: Option<Hold>,
+    last_stop: Option<Instant>,
     waiters: VecDeque<Waiter>,
     jobs: VecDeque<Job>,
 
@@ -107,6 +108,8 @@ struct Session {
 struct SetPoint {
     /// The value, and since when it is known to be there.
     held: Option<(i32, Instant)>,
+    /// When the device last showed it, or took it.
+    checked: Option<Instant>,
     /// Written without a trustworthy reply.
     unconfirmed: Option<i32>,
     /// It has to be read before anything relies on it: a restart sets it to 0.
@@ -143,6 +146,7 @@ impl Node {
             display: IndicatorControl::empty(),
             task: None,
             hold: None,
+            last_stop: None,
             waiters: VecDeque::new(),
             jobs: VecDeque::new(),
             sample: None,

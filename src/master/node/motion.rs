@@ -21,7 +21,8 @@ const SETTLING: Duration = Duration::from_millis(500);
 const STALL: Duration = Duration::from_secs(10);
 /// With a coarse display divisor, a slow axis really takes this long for two counts.
 const CRAWL: Duration = Duration::from_secs(180);
-const QUICKEST_RESTART: Duration = Duration::from_millis(100);
+/// The manuals give no figure.
+pub const QUICKEST_RESTART: Duration = Duration::from_millis(100);
 const STARTS: u8 = 3;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -39,6 +40,8 @@ pub struct Motion {
     phase: Phase,
     /// When the phase began, or the running axis last made progress.
     since: Instant,
+    /// Since when it has been free to start, as far as a pause is concerned.
+    pub requested: Instant,
     starts: u8,
     /// The position before the start, and at the last progress.
     origin: i32,
@@ -99,7 +102,15 @@ impl Travel {
 
 impl Motion {
     pub fn new(travel: Travel, now: Instant) -> Self {
-        Self { travel, phase: Phase::Check(0), since: now, starts: 0, origin: 0, mark: 0 }
+        Self {
+            travel,
+            phase: Phase::Check(0),
+            since: now,
+            requested: now,
+            starts: 0,
+            origin: 0,
+            mark: 0,
+        }
     }
 
     pub fn is_running(&self) -> bool {
@@ -241,7 +252,8 @@ impl Motion {
         let still = now - self.since;
         let target = match self.travel {
             Travel::Jog(_) => return None,
-            Travel::Speed if active => {
+            // At 0 rpm a device need not show a job.
+            Travel::Speed if active || actual == 0 && status.contains(Status::IN_WINDOW) => {
                 self.since = now;
                 return None;
             }

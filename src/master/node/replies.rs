@@ -35,7 +35,10 @@ impl Node {
                 return false;
             }
             // This could be the late reply to an earlier write, and proves nothing.
-            (Purpose::Deliver, Ok(_)) if !in_step => self.session.word.hurry(0),
+            (Purpose::Deliver, Ok(_)) if !in_step => {
+                self.session.word.hurry(0);
+                self.contact.heard = true;
+            }
             (_, Ok(reply)) => self.answered(asked, reply, cx),
         }
         result.is_ok()
@@ -112,9 +115,21 @@ impl Node {
             self.announce(cx, EventKind::Warning, &problem.message);
             self.interrupt(problem, cx);
         }
+        // An acknowledgement that was already on its way can clear a fault that nobody saw.
+        let locked_now =
+            self.is_actuator() && (self.status() - before).contains(Status::SWITCH_LOCK);
+        if locked_now && self.session.drive.motion.is_some() {
+            self.interrupt(Code::Fault.with("a fault has come and been acknowledged"), cx);
+        }
         if self.stage == Stage::Starting && self.is_active() && !self.session.drive.is_halting() {
             self.announce(cx, EventKind::Warning, "the actuator was found moving, and is stopped");
             self.halt(None, cx);
+        }
+        // It has been sent 0, so this is an earlier master's word. That may hold a jog bit, and
+        // a slow jog shows in no status bit.
+        let enabled = self.is_actuator() && self.status().contains(Status::ENABLED);
+        if self.stage == Stage::Starting && enabled && self.session.word.touch() {
+            self.hurry();
         }
     }
 
@@ -180,7 +195,9 @@ impl Node {
         self.session.background.refused(parameter, refusal);
         // Without this value nothing may start, and asking again at once would crowd the bus.
         let vital = parameter == SET_POINT && self.session.set_point.in_doubt
-            || self.session.drive.motion.is_some_and(|motion| !motion.has_started());
+            || self.session.drive.motion.is_some_and(|motion| {
+                !motion.has_started() || motion.travel == Travel::Speed && parameter == SET_POINT
+            });
         if vital && refusal != Refusal::Bus(ErrorCode::EEPROM_BUSY) {
             self.abort(Trouble::Refused(refusal).into(), cx);
             self.session.set_point.in_doubt = false;
@@ -192,7 +209,7 @@ impl Node {
             self.session.set_point.held = Some((value, cx.now));
             self.session.set_point.held_refused = false;
         }
-        self.session.set_point.unconfirmed = None;
+        (self.session.set_point.unconfirmed, self.session.set_point.checked) = (None, Some(cx.now));
     }
 
     /// A set point that nobody wrote gives away a restart too short to cost a reply.

@@ -3,10 +3,10 @@
 use std::time::{Duration, Instant};
 
 use super::jobs::Lock;
-use super::motion::{Travel, Wish};
+use super::motion::{QUICKEST_RESTART, Travel, Wish};
 use super::{Node, Stage};
 use crate::device::address::{ACTUAL, DEVICE_CODE, PROGRAMMING_LOCK, PROGRAMMING_MODE, SET_POINT};
-use crate::device::{ActuatorControl, SystemCommand};
+use crate::device::{ActuatorControl, ActuatorStatus, SystemCommand};
 use crate::link::{Exchange, PROBE};
 use crate::master::procedure::Call;
 use crate::protocol::Telegram;
@@ -21,8 +21,10 @@ pub enum Need {
     /// The short rest of something that has begun.
     FollowUp,
     Setup,
-    /// A control word, a set point, or the checks before a start.
+    /// A control word, or the checks before a start.
     Drive,
+    /// Only a new set point.
+    SetPoint,
     /// A parameter access.
     Job,
 }
@@ -73,7 +75,12 @@ impl Node {
             }
             Stage::Absent(_) => Purpose::Probe,
             // A device that hears but cannot answer has to get its stop all the same.
-            _ if self.owes_stop() && self.contact.misses.is_multiple_of(2) => Purpose::Deliver,
+            _ if self.owes_stop()
+                && !self.contact.heard
+                && self.contact.misses.is_multiple_of(2) =>
+            {
+                Purpose::Deliver
+            }
             _ => Purpose::Resync,
         };
         self.ask(purpose, now)
@@ -92,6 +99,20 @@ impl Node {
     /// Orders the nodes that have a stop to deliver.
     pub fn stop_rank(&self) -> (bool, u32) {
         (!self.may_move(), self.contact.misses)
+    }
+
+    /// Orders the nodes that are being identified. Until a node's set point is known it cannot
+    /// be stopped, so those go first, and first among them the ones that seem to be moving.
+    pub fn setup_rank(&self) -> (bool, bool) {
+        let stoppable = self.held().is_some();
+        (stoppable, stoppable || !self.status().intersects(ActuatorStatus::ACTIVE))
+    }
+
+    pub fn is_inching(&self) -> bool {
+        self.session
+            .drive
+            .motion
+            .is_some_and(|motion| motion.bits().intersects(ActuatorControl::INCHING))
     }
 
     pub fn is_untried(&self) -> bool {
@@ -135,7 +156,14 @@ impl Node {
         let wish = session.drive.wish(now);
         let start_sent =
             self.is_actuator() && session.word.sent() & ActuatorControl::START.bits() != 0;
-        if wish == Some(Wish::Start) || start_sent && may_write && self.owes_write() {
+        if wish == Some(Wish::Start) {
+            return Some((Need::FollowUp, Purpose::Deliver));
+        }
+        let turning = session
+            .drive
+            .motion
+            .is_some_and(|motion| motion.travel == Travel::Speed && motion.is_running());
+        if start_sent && !turning && may_write && self.owes_write() {
             return Some((Need::FollowUp, Purpose::Deliver));
         }
         if let Some(parameter) = session.fault.reading() {
@@ -144,13 +172,21 @@ impl Node {
         if let Some(Wish::Read(parameter)) = wish {
             return Some((Need::Drive, Purpose::Read(parameter)));
         }
+        // A restarted device takes the held start bit at 0 rpm. A new speed would set it going.
+        let unchecked = session.set_point.checked.is_none_or(|at| now - at >= QUICKEST_RESTART);
+        if turning && unchecked && self.owes_write() {
+            return Some((Need::Drive, Purpose::Read(SET_POINT)));
+        }
         if may_write && (wish == Some(Wish::Prepare) || self.owes_write()) {
             let locked = self.is_indicator() && session.settings.is_set(PROGRAMMING_LOCK);
             let closed = locked && self.lock != Lock::Open;
-            return Some((
-                Need::Drive,
-                if closed { Purpose::Lock(false) } else { Purpose::Deliver },
-            ));
+            return Some(match closed {
+                true => (Need::Drive, Purpose::Lock(false)),
+                false if wish.is_none() && session.word.holds(self.wanted_word()) => {
+                    (Need::SetPoint, Purpose::Deliver)
+                }
+                false => (Need::Drive, Purpose::Deliver),
+            });
         }
         if self.owes_locking() {
             return Some((Need::FollowUp, Purpose::Lock(true)));

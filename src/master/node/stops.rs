@@ -1,7 +1,7 @@
 //! Every way in which motion ends. All of them lead through [`Node::halt`].
 
 use std::net::IpAddr;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use super::drive::stop_bit;
 use super::motion::Verdict;
@@ -12,8 +12,10 @@ use crate::device::{ActuatorControl as Control, ActuatorStatus};
 use crate::image::{Code, Outcome, Problem};
 use crate::master::context::Context;
 
+const REPEATED_STOP: Duration = Duration::from_secs(2);
+
 impl Node {
-    /// A client's stop. Returns whether there was anything to stop.
+    /// Returns whether the stop is worth an event. Some clients send one in each of their cycles.
     pub fn stop(&mut self, mode: Option<StopMode>, problem: Problem, cx: &mut Context) -> bool {
         let running = self.task.is_some() || self.session.drive.motion.is_some();
         let news = running || self.is_active() && !self.session.drive.is_halting();
@@ -23,7 +25,8 @@ impl Node {
             self.hurry();
         }
         self.interrupt(problem, cx);
-        news
+        let repeated = self.last_stop.replace(cx.now).is_some_and(|at| cx.now - at < REPEATED_STOP);
+        news || !repeated
     }
 
     /// Something has happened after which motion needs a fresh request.
@@ -149,10 +152,14 @@ impl Node {
     /// Nothing is left that a closing gateway still has to do here.
     pub fn is_at_rest(&self) -> bool {
         match self.stage {
+            // It may be moving for an earlier master, and nobody has looked yet.
+            Stage::Absent(_) if self.is_untried() => false,
+            Stage::Starting if self.held().is_none() => false,
             Stage::Absent(probes) => self.farewell.is_none() || probes > 0,
             _ => {
                 let writing = self.jobs.front().is_some_and(|job| job.has_written());
                 !(self.session.drive.is_halting()
+                    || self.session.word.is_urgent()
                     || self.is_active()
                     || writing
                     || self.owes_locking())

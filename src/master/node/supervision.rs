@@ -37,7 +37,7 @@ impl Node {
     /// Runs before every decision, so that none is made on a state that has lapsed.
     pub fn supervise(&mut self, cx: &mut Context) {
         if self.is_absent() {
-            return;
+            return self.supervise_waiters(cx);
         }
         if self.contact.deadline(cx.patience).is_some_and(|deadline| cx.now >= deadline) {
             return self.lose("it does not answer", cx);
@@ -79,7 +79,14 @@ impl Node {
     }
 
     fn supervise_motion(&mut self, cx: &mut Context) {
+        let paused = self.session.drive.is_paused();
         let Some(motion) = &mut self.session.drive.motion else { return };
+        if paused {
+            motion.requested = cx.now;
+        } else if !motion.is_running() && cx.now - motion.requested > LONGEST_STOP {
+            return self
+                .abort(Code::Timeout.with("the start could not go out within a minute"), cx);
+        }
         // The reply to a start may take its time; only what is sent next has to be fresh.
         if self.asked.is_none() {
             motion.age(cx.now, self.contact.answered);
@@ -140,7 +147,6 @@ impl Node {
             let problem = Code::Superseded.with("it is in force, but many more have followed");
             cx.finish(oldest.responder, Outcome::Failed(problem));
         }
-        self.supervise_waiters(cx);
     }
 
     fn supervise_waiters(&mut self, cx: &mut Context) {

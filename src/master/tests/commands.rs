@@ -260,3 +260,70 @@ fn a_bus_timeout_that_cannot_do_its_job_is_warned_about() {
     rig.run(ms(2000));
     assert_eq!(rig.messages(EventKind::Warning).len(), 2);
 }
+
+#[test]
+fn a_restart_of_a_tenth_of_a_second_never_resumes_inching_however_long_the_cycle() {
+    for (baud, cycle) in [(57_600, None), (19_200, None), (115_200, Some(ms(250)))] {
+        let mut rig =
+            Rig::with("0-31=AG05", Quirks::empty(), |bus| (bus.baud, bus.cycle) = (baud, cycle))
+                .online();
+        for phase in 0..8 {
+            rig.write(5, 0, &[7, 0x87]);
+            rig.until(|rig| rig.device(5).is_moving());
+            rig.run(ms(17 * phase));
+            rig.device(5).power(false);
+            rig.run(ms(100));
+            rig.device(5).power(true);
+            rig.run(ms(800));
+            assert_eq!(rig.device(5).starts(), phase + 1, "at {baud} baud");
+        }
+        assert_eq!(rig.messages(EventKind::Offline), [""; 0]);
+    }
+}
+
+#[test]
+fn a_new_speed_does_not_start_a_device_that_restarted_unseen() {
+    let mut rig =
+        Rig::with("0=AG05,operating_mode=1", Quirks::empty(), |bus| bus.cycle = Some(ms(300)))
+            .online();
+    rig.write(0, 5, &[7, 0x17]);
+    rig.until(|rig| rig.node(0).moving);
+    rig.run(ms(150));
+    rig.device(0).power_cycle();
+    rig.write(0, 40, &[0x17]);
+    rig.run(ms(1000));
+    assert!(rig.device(0).rpm() == 0 && rig.node(0).start_inhibited);
+}
+
+#[test]
+fn every_axis_of_a_slow_bus_can_be_started_at_once() {
+    for (baud, latency) in [(19_200, 0), (57_600, 1), (115_200, 16)] {
+        let mut rig = Rig::with("0-31=AG05", Quirks::empty(), |bus| bus.baud = baud);
+        rig.latency = ms(latency);
+        let mut rig = rig.online();
+        let travels: Vec<_> = (0..32).map(|node| rig.send(node, go(100))).collect();
+        assert!(
+            travels.into_iter().all(|travel| rig.finish(travel) == Outcome::DONE),
+            "at {baud} baud"
+        );
+    }
+}
+
+#[test]
+fn a_jog_left_behind_by_a_crash_ends_soon_even_if_too_slow_to_show() {
+    for (rpm, leaving) in [(10, false), (1, false), (10, true), (1, true)] {
+        let devices = format!("0-30=AP05 31=AG05,inching_speed={rpm}");
+        let mut rig =
+            Rig::with(&devices, Quirks::READ_IGNORES_CONTROL, |bus| bus.baud = 57_600).online();
+        rig.write(31, 0, &[7, 0x87]);
+        rig.run(ms(500));
+        rig.restart();
+        if leaving {
+            rig.master.shut_down(rig.now);
+        }
+        let took = rig
+            .until(|rig| rig.device(31).control_word() == 0 || leaving && rig.master.is_at_rest());
+        assert_eq!(rig.device(31).control_word(), 0);
+        assert!(took < ms(700), "{took:?}");
+    }
+}

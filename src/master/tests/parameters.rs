@@ -168,3 +168,14 @@ fn diagnostics_and_limits_are_followed_in_the_background() {
     assert!(rig.node(1).warning.is_some_and(|warning| warning.contains("battery")));
     assert_eq!(rig.image().counters.refusals, 0);
 }
+
+#[test]
+fn an_actuator_found_moving_is_configured_once_it_stands() {
+    let mut rig = pinned("0=AG05,positioning_speed=75", &[("inching_speed", 30)]);
+    let _travel = rig.start_move(0, 9000);
+    rig.run(ms(1000));
+    rig.device(0).preset(0x17, 5).unwrap();
+    rig.restart();
+    rig.until(|rig| rig.node(0).online());
+    assert_eq!((rig.node(0).link, rig.device(0).parameter(0x17)), (Link::Online, Some(30)));
+}

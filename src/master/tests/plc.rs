@@ -2,6 +2,7 @@
 
 use super::rig::*;
 use crate::image::{Code, EventKind, NodeCommand, Outcome, Owner};
+use crate::simulator::Quirks;
 
 const ENABLE: u16 = 0x07;
 const START: u16 = 0x17;
@@ -160,4 +161,54 @@ fn stopping_in_every_plc_cycle_does_not_slow_the_polling() {
     let stops: Vec<_> = (0..600).map(|_| (rig.run(ms(5)), rig.stop_all()).1).collect();
     assert!(rig.image().cycles - before >= 44);
     assert!(stops.into_iter().all(|stop| rig.finish(stop) == Outcome::DONE));
+}
+
+#[test]
+fn set_points_that_keep_changing_do_not_keep_a_node_from_returning() {
+    for cycle in [None, Some(ms(20))] {
+        let mut rig = Rig::with("0-7=AP05", Quirks::empty(), |bus| bus.cycle = cycle).online();
+        rig.device(7).power(false);
+        rig.until(|rig| !rig.node(7).online());
+        rig.device(7).power(true);
+        for set_point in 0..200 {
+            (0..7).for_each(|node| rig.write(node, set_point, &[0]));
+            rig.run(ms(10));
+        }
+        assert!(rig.node(7).online());
+        assert!((0..7).all(|node| rig.device(node).set_point() > 150));
+    }
+}
+
+#[test]
+fn a_start_that_waits_behind_a_pause_shows_as_a_job() {
+    let mut rig = Rig::new("0=AG05");
+    rig.write(0, 50, &[0x0F, 0x1F, 0x0F]);
+    rig.run(ms(500));
+    assert_eq!((rig.node(0).status & JOB_ACTIVE, rig.device(0).starts()), (JOB_ACTIVE, 0));
+    rig.write(0, 50, &[ENABLE]);
+    rig.until(|rig| rig.node(0).in_position);
+}
+
+#[test]
+fn another_plcs_writes_do_not_hide_a_watchdog_trip() {
+    let mut rig = Rig::new("0-1=AG05");
+    rig.write_from(OTHER_PLC, 1, None, Some(0));
+    for _ in 0..12 {
+        rig.write(0, 0, &[0]);
+        rig.run(ms(100));
+    }
+    assert!(rig.image().watchdog_tripped);
+    rig.write_from(OTHER_PLC, 1, None, Some(0));
+    assert!(!rig.image().watchdog_tripped);
+}
+
+#[test]
+fn a_fault_that_an_earlier_acknowledgement_clears_still_cancels_a_start() {
+    let mut rig = Rig::new("0=AG05");
+    rig.write(0, 50, &[ENABLE]);
+    rig.run(ms(50));
+    rig.write(0, 50, &[0x27, 0x03, ENABLE, START]);
+    rig.sabotage(|sent| sent.word & 0x20 != 0, |wire| wire.device_mut(0).unwrap().trip(0x0B));
+    rig.run(ms(2000));
+    assert_eq!((rig.device(0).starts(), rig.node(0).start_inhibited), (0, true));
 }

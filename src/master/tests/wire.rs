@@ -138,3 +138,13 @@ fn a_lost_port_is_announced_once_and_nothing_resumes() {
     assert!(rig.node(0).online() && !rig.device(0).is_moving());
     assert_eq!(rig.device(0).starts(), 1);
 }
+
+#[test]
+fn a_node_that_is_braking_goes_offline_with_its_port() {
+    let mut rig = Rig::new("0=AG05");
+    let _travel = rig.start_move(0, 9000);
+    rig.send(0, STOP);
+    assert!(rig.node(0).online());
+    rig.master.port_closed(rig.now, "unplugged");
+    assert!(!rig.node(0).online());
+}
