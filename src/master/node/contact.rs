@@ -14,12 +14,12 @@ pub struct Contact {
     pub answered: Instant,
     /// When it was last sent anything.
     pub asked: Instant,
-    first_miss: Instant,
+    last_miss: Instant,
 }
 
 impl Contact {
     pub fn new(now: Instant) -> Self {
-        Self { misses: 0, heard: false, answered: now, asked: now, first_miss: now }
+        Self { misses: 0, heard: false, answered: now, asked: now, last_miss: now }
     }
 
     pub fn answer(&mut self, now: Instant) {
@@ -27,9 +27,7 @@ impl Contact {
     }
 
     pub fn miss(&mut self, now: Instant) {
-        if self.misses == 0 {
-            self.first_miss = now;
-        }
+        self.last_miss = now;
         (self.misses, self.heard) = (self.misses.saturating_add(1), false);
     }
 
@@ -38,9 +36,10 @@ impl Contact {
         match self.misses {
             0 => None,
             // One miss says little, and a crowded cycle may have had no room for a retry.
-            1 => Some(self.first_miss + patience),
-            2 => Some(self.answered + patience),
-            _ => Some(self.answered + DISTURBANCE),
+            1 => Some(self.last_miss + patience),
+            3.. if self.last_miss - self.answered >= DISTURBANCE => Some(self.last_miss),
+            // A little early, so that clients know of it within the promised time.
+            _ => Some(self.answered + patience.mul_f32(0.9)),
         }
     }
 }

@@ -10,8 +10,10 @@ use fastrand::Rng;
 use self::clients::{Button, PlcView, Sent};
 use super::super::rig::{Rig, ms};
 use super::observer::{Observer, Tally};
+use crate::config::StopMode;
 use crate::device::address::{LIMIT_1, OPERATING_MODE};
-use crate::simulator::{Bus, Motion, Quirks};
+use crate::protocol::Telegram;
+use crate::simulator::{Bus, Device, Motion, Quirks};
 
 /// Nodes 0 to 2; node 3 is an indicator.
 const ACTUATORS: u8 = 3;
@@ -75,7 +77,7 @@ impl<'a> World<'a> {
             bus.baud = random.choice([19_200, 57_600, 115_200]).unwrap();
             bus.cycle = random.choice([None, None, Some(ms(55)), Some(ms(200))]).unwrap();
             for node in &mut bus.nodes {
-                node.stop = random.choice(crate::config::StopMode::NAMES).unwrap().1;
+                node.stop = random.choice(StopMode::NAMES).unwrap().1;
             }
         });
         rig.wire.echo = random.bool();
@@ -137,7 +139,10 @@ impl<'a> World<'a> {
 
     fn step(&mut self, limit: Instant) {
         let harm = (self.burst > 0 || self.random.f64() < self.noise).then(|| self.random.u8(..4));
-        let tamper = |wire: &mut Bus, _: &_| {
+        let mut premature = false;
+        let tamper = |wire: &mut Bus, telegram: &Telegram| {
+            premature =
+                wire.device(telegram.node).is_some_and(|device| is_premature(telegram, device));
             wire.noise = Default::default();
             match harm {
                 Some(0) => wire.noise.drop_requests = 1,
@@ -151,6 +156,7 @@ impl<'a> World<'a> {
         if let Some(telegram) = sent.filter(|_| std::env::var_os("SN5GATE_SEED").is_some()) {
             self.note(format!("{telegram}, harm {harm:?}"));
         }
+        self.check(if premature { Err("a start came ahead of its target".into()) } else { Ok(()) });
         self.observe();
         let Some(telegram) = sent else { return };
         self.burst = self.burst.saturating_sub(1);
@@ -212,7 +218,6 @@ impl<'a> World<'a> {
     }
 
     fn trouble(&mut self, node: u8) {
-        let (now, index) = (self.rig.now, usize::from(node));
         let choice = self.random.u8(..20);
         self.note(format!("trouble {choice} for node {node}"));
         match choice {
@@ -237,7 +242,6 @@ impl<'a> World<'a> {
             }
         }
         self.observe();
-        self.axes[index].rest = self.axes[index].rest.filter(|(_, since)| *since <= now);
     }
 
     fn begin_outage(&mut self, node: u8, kind: OutageKind) {
@@ -332,4 +336,13 @@ impl<'a> World<'a> {
         }
         panic!("SN5GATE_SEED={}: {violation}", self.seed);
     }
+}
+
+/// A start bit in a telegram whose set point the device does not hold yet.
+fn is_premature(telegram: &Telegram, device: &Device) -> bool {
+    let positioning = device.model().is_actuator() && device.parameter(OPERATING_MODE) == Some(0);
+    positioning
+        && device.is_powered()
+        && telegram.word & 0x10 != 0
+        && telegram.data != device.set_point()
 }
