@@ -45,6 +45,14 @@ pub fn write(value: f64, mark: char) -> String {
     if doubtful { text + "0" } else { text }
 }
 
+/// Whether a comma between these two texts could stand inside a number.
+pub fn may_span_comma(before: &str, after: &str) -> bool {
+    let is_other = |c: char| !c.is_ascii_digit() && c != '.';
+    let left = before.rsplit(is_other).next().unwrap_or_default();
+    let right = after.split(is_other).next().unwrap_or_default();
+    !left.is_empty() && !right.is_empty() && parse(&format!("{left},{right}")).is_some()
+}
+
 fn ungroup(whole: &str) -> Option<String> {
     let Some(grouper) = whole.chars().find(|c| GROUPERS.contains(c)) else {
         return Some(whole.into());

@@ -12,6 +12,8 @@ use crate::image::NodeId;
 use crate::text::{did_you_mean, excerpt, nearest};
 
 pub const MOST_RECIPES: usize = 10_000;
+/// As many as a spreadsheet has. Each one costs time in every row.
+const MOST_COLUMNS: usize = 16_384;
 /// How far down the header is looked for.
 const TITLE_ROWS: usize = 100;
 
@@ -35,6 +37,8 @@ pub struct Table<'a> {
     pub recipes: Vec<Recipe>,
     /// Where each recipe stands in the text.
     pub spans: Vec<Range<usize>>,
+    /// Where the rows stand that have only a number so far.
+    pub spares: HashMap<u16, Range<usize>>,
     /// The decimal marks of the numbers that can be read one way only.
     marks: BTreeSet<char>,
 }
@@ -43,8 +47,8 @@ impl<'a> Table<'a> {
     pub fn read(text: &str, nodes: &'a Nodes) -> Result<Self, String> {
         let (separator, header) = find_header(text)?;
         let columns = read_columns(&header, nodes)?;
-        let (recipes, spans, marks) = Default::default();
-        let mut table = Self { separator, header, columns, recipes, spans, marks };
+        let (recipes, spans, spares, marks) = Default::default();
+        let mut table = Self { separator, header, columns, recipes, spans, spares, marks };
         let first = table.header.number + 1;
         let body = || sheet::rows(text, separator).skip_while(|row| row.number < first);
         for row in body().take(MOST_RECIPES) {
@@ -53,7 +57,12 @@ impl<'a> Table<'a> {
         let mut taken = HashMap::new();
         for row in body() {
             table.check_width(&row, row.span.end == text.len())?;
-            let Some(recipe) = table.read_recipe(&row, &mut taken)? else { continue };
+            if table.is_spare(&row) {
+                let number = row.cells().find_map(|cell| cell.parse::<u16>().ok());
+                table.spares.extend(number.map(|number| (number, row.span)));
+                continue;
+            }
+            let recipe = table.read_recipe(&row, &mut taken)?;
             if table.recipes.len() == MOST_RECIPES {
                 return Err(format!("row {}: a file holds at most 10,000 recipes", row.number));
             }
@@ -84,14 +93,12 @@ impl<'a> Table<'a> {
 
     fn check_width(&self, row: &Row, ends_the_file: bool) -> Result<(), String> {
         let (cells, columns) = (row.width(), self.columns.len());
-        let whole = |cell: &str| !cell.is_empty() && number::is_digits(cell);
-        let halves = row.cells().zip(row.cells().skip(1));
-        let mut halves = halves.map(|(a, b)| whole(a.trim_start_matches('-')) && whole(b));
+        let mut neighbours = row.cells().zip(row.cells().skip(1));
         if cells > columns
             && self.separator == ','
-            && let Some(column) = halves.position(|both| both)
+            && let Some(column) = neighbours.position(|(a, b)| number::may_span_comma(a, b))
         {
-            let advice = "if a comma is a decimal comma, write a point or quote the number";
+            let advice = "if a comma is part of a number or a name, quote that cell";
             let cause = format!("the row has {cells} cells, the header {columns}; {advice}");
             return Err(self.at(row, column, cause));
         }
@@ -103,21 +110,21 @@ impl<'a> Table<'a> {
         Ok(())
     }
 
+    /// Rows are often numbered ahead of their use.
+    fn is_spare(&self, row: &Row) -> bool {
+        row.cells().enumerate().all(|(at, cell)| match self.columns.get(at) {
+            Some(Column::Number) => number::is_digits(cell),
+            _ => cell.is_empty(),
+        })
+    }
+
     /// `taken` has the row of each number and name so far.
     fn read_recipe(
         &self,
         row: &Row,
         taken: &mut HashMap<(usize, String), usize>,
-    ) -> Result<Option<Recipe>, String> {
+    ) -> Result<Recipe, String> {
         let mut recipe = Recipe { number: 0, name: String::new(), targets: Vec::new() };
-        let filled = |(at, cell): (usize, &str)| {
-            !cell.is_empty() && !matches!(self.columns.get(at), Some(Column::Number))
-        };
-        // Rows are often numbered ahead of their use.
-        let is_spare = row.cells().all(number::is_digits) && !row.cells().enumerate().any(filled);
-        if is_spare {
-            return Ok(None);
-        }
         for at in 0..row.width().max(self.columns.len()) {
             let (cell, refuse) = (row.cell(at), |cause| self.at(row, at, cause));
             let mut claim = |key: String| match taken.insert((at, key), row.number) {
@@ -142,7 +149,7 @@ impl<'a> Table<'a> {
                 }
             }
         }
-        Ok(Some(recipe))
+        Ok(recipe)
     }
 
     fn read_name(&self, cell: &str) -> Result<String, String> {
@@ -196,6 +203,9 @@ fn find_header(text: &str) -> Result<(char, Row), String> {
 }
 
 fn read_columns<'a>(header: &Row, nodes: &'a Nodes) -> Result<Vec<Column<'a>>, String> {
+    if header.width() > MOST_COLUMNS {
+        return Err(format!("row {}: a file has at most 16,384 columns", header.number));
+    }
     let mut columns = Vec::new();
     let mut seen = HashMap::new();
     for (at, heading) in header.cells().enumerate() {

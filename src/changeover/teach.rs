@@ -14,7 +14,7 @@ pub fn blank(nodes: &Nodes) -> String {
 }
 
 /// The new text, and the recipe as it stands there: with the position of each node that has a
-/// column.
+/// column, except those that the replaced row leaves alone.
 pub fn teach(
     text: &str,
     nodes: &Nodes,
@@ -27,12 +27,16 @@ pub fn teach(
         Some(at) => (table.recipes[at].number, table.recipes[at].name.clone()),
         None => label(&table.recipes, key)?,
     };
+    // Filling an empty cell would make this recipe move an axis that it never has.
+    let old_targets = existing.map_or(&[][..], |at| &table.recipes[at].targets);
+    let leaves_alone = |id| !old_targets.is_empty() && old_targets.iter().all(|old| old.0 != id);
     let (mut cells, mut targets, mut obstacles) = (Vec::new(), Vec::new(), Vec::new());
     for column in &table.columns {
         match *column {
             Column::Number => cells.push(number.to_string()),
             Column::Name => cells.push(sheet::guard(&name)),
             Column::Unused => cells.push(String::new()),
+            Column::Node(id, _) if leaves_alone(id) => cells.push(String::new()),
             Column::Node(id, node) => match position(id, node) {
                 Ok(value) => {
                     cells.push(number::write(value, table.decimal_mark()));
@@ -49,8 +53,8 @@ pub fn teach(
 
     let row = sheet::join(&cells, table.separator);
     let mut text = text.to_owned();
-    if let Some(at) = existing {
-        text.replace_range(table.spans[at].clone(), &row);
+    if let Some(span) = existing.map(|at| &table.spans[at]).or(table.spares.get(&number)) {
+        text.replace_range(span.clone(), &row);
     } else {
         let line_end = sheet::line_end(&text[table.header.span.end..]).unwrap_or("\n");
         let last = table.spans.last().unwrap_or(&table.header.span);

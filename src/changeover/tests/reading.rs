@@ -77,6 +77,24 @@ fn a_refusal_names_the_row_and_the_column() {
 }
 
 #[test]
+fn an_unquoted_comma_never_shifts_a_position_to_the_next_node() {
+    for cells in
+        ["a,+12,5", "a,−12,5", "a,12,5 mm", "a,1,234.5", "a,1.234,5", "a,1 234,5", "Can 0,5,1.5"]
+    {
+        let error = height(&format!("1,{cells},"), ",").unwrap_err();
+        assert!(error.contains("the row has 5 cells"), "{cells}: {error}");
+    }
+    assert_eq!(height("1,a,123.45,40,", ","), Ok(123.45));
+}
+
+#[test]
+fn a_header_is_no_wider_than_a_spreadsheet() {
+    let header = |columns: usize| format!("number,name{}\n", ",".repeat(columns - 2));
+    assert_eq!(read(&header(16_384)), Ok(vec![]));
+    assert!(read(&header(16_385)).unwrap_err().contains("at most 16,384 columns"));
+}
+
+#[test]
 fn ten_thousand_recipes_are_the_limit() {
     let rows: String = (1..=10_000).map(|number| format!("{number},r{number},1\n")).collect();
     let full = format!("number,name,width\n{rows}");

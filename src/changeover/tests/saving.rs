@@ -40,8 +40,27 @@ fn only_the_taught_row_changes() {
         b"Linie \xFC\r\nNumber;Name;Height;Width\r\n\r\n 7 ;K\xE4se;1,5;\r\n3; \"b\";2;3\r\n;;;\r\n";
     let around =
         |at: usize, skip: usize, new: &[u8]| [&before[..at], new, &before[at + skip..]].concat();
-    assert_eq!(saved(before, &named("KÄSE")), around(37, 13, b"7;K\xE4se;1,2340;-12,5"));
+    assert_eq!(saved(before, &named("KÄSE")), around(37, 13, b"7;K\xE4se;1,2340;"));
     assert_eq!(saved(before, &named("Öl")), around(62, 0, b"\r\n8;\xD6l;1,2340;-12,5"));
+}
+
+#[test]
+fn an_empty_cell_stays_empty_unless_the_row_has_no_position_yet() {
+    let (_folder, file) = file(b"number,name,width,height\n1,a,5,\n2,b,,\n");
+    file.save(&named("b"), present).unwrap();
+    let only_width = |id: NodeId, _: &NodeConfig| match id.node {
+        0 => Ok(7.0),
+        _ => Code::Offline.err("offline"),
+    };
+    file.save(&named("a"), only_width).unwrap();
+    let expected = "number,name,width,height\n1,a,7,\n2,b,-12.5,1.2340\n";
+    assert_eq!(fs::read_to_string(&file.path).unwrap(), expected);
+}
+
+#[test]
+fn a_row_that_was_numbered_ahead_is_filled_and_not_doubled() {
+    let after = saved(b"number,name,width\n1,a,5\n2,,\n3,,\n", &named("b"));
+    assert_eq!(after, b"number,name,width\n1,a,5\n2,b,-12.5\n3,,\n");
 }
 
 #[test]
