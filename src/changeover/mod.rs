@@ -27,7 +27,7 @@ use self::run::{Run, Snapshot};
 use self::sequence::Sequence;
 use crate::config::{Access, Config, NodeConfig};
 use crate::image::{ChangeoverImage, ChangeoverState, Code, Event, EventKind, NodeImage};
-use crate::image::{Origin, Outcome, Pending, Problem, RecipeKey};
+use crate::image::{Origin, Pending, Problem, RecipeKey};
 use crate::port::Buses;
 
 /// A bus thread that is held up wakes nobody.
@@ -80,14 +80,14 @@ impl Changeover {
 
     /// By the time this returns, the image shows the changeover as running or refused.
     pub fn apply(&self, key: RecipeKey, origin: Origin) -> Pending {
-        // Neither of these refusals may change what other clients see.
-        if let Err(problem) = origin.check_access(Access::Operate).and(self.check_idle()) {
+        let machine = Snapshot::of(&self.buses);
+        // None of these refusals may change what other clients see.
+        if let Err(problem) = self.admit(&origin, Access::Operate, &machine) {
             return Pending::rejected(problem);
         }
         let book = self.book();
         let found = self.check_configured().and_then(|_| book.find(&key));
         let recipe = found.as_ref().ok().map(|recipe| (recipe.number, recipe.name.clone()));
-        let machine = Snapshot::of(&self.buses);
         let plan = found.and_then(|it| Sequence::plan(&it.targets, self.max_moving, &machine));
         let sequence = match plan {
             Ok(sequence) => sequence,
@@ -99,7 +99,8 @@ impl Changeover {
         };
         self.show(recipe, ChangeoverState::Running, &format!("started by {}", origin.name), None);
         let (responder, pending) = Pending::new();
-        let origin = Origin { name: format!("changeover by {}", origin.name).into(), ..origin };
+        let name = format!("changeover by {}", origin.name).into();
+        let origin = Origin { name, unless_interrupted: None, ..origin };
         *self.run() = Some(Run::new(sequence, origin, responder));
         self.advance();
         self.started.notify_one();
@@ -107,14 +108,14 @@ impl Changeover {
     }
 
     pub fn save(&self, key: RecipeKey, origin: Origin) -> Pending {
-        let allowed = origin.check_access(Access::Configure).and(self.check_idle());
+        let machine = Snapshot::of(&self.buses);
+        let allowed = self.admit(&origin, Access::Configure, &machine);
         let place = allowed.and(self.check_configured()).and_then(|saves| {
             saves.try_reserve().map_err(|_| Code::Busy.with("too many saves are waiting"))
         });
         place.map_or_else(Pending::rejected, |place| {
             let (responder, pending) = Pending::new();
-            let images = Snapshot::of(&self.buses).images;
-            place.send(Save { key, client: origin.name, images, responder });
+            place.send(Save { key, client: origin.name, images: machine.images, responder });
             pending
         })
     }
@@ -170,7 +171,7 @@ impl Changeover {
             Ok(()) => self.show(recipe, ChangeoverState::Done, "done", None),
             Err(problem) => self.show(recipe, ChangeoverState::Failed, "failed", Some(problem)),
         }
-        run.end(result.map_or_else(Outcome::Failed, |()| Outcome::DONE), &self.buses);
+        run.end(result.into(), &self.buses);
     }
 
     /// Publishes a new state, and announces it as `what` happened.
@@ -194,11 +195,15 @@ impl Changeover {
         self.buses.announce(Event::now(EventKind::Changeover, message));
     }
 
-    fn check_idle(&self) -> Result<(), Problem> {
-        match *self.run() {
-            Some(_) => Code::Busy.err("a changeover is running; wait for it, or stop it"),
-            None => Ok(()),
+    fn admit(&self, origin: &Origin, needed: Access, machine: &Snapshot) -> Result<(), Problem> {
+        origin.check_access(needed)?;
+        if self.run().is_some() {
+            return Code::Busy.err("a changeover is running; wait for it, or stop it");
         }
+        if origin.unless_interrupted.is_some_and(|count| count != machine.interruptions()) {
+            return Code::Stopped.err("a node was stopped or interrupted meanwhile; ask again");
+        }
+        Ok(())
     }
 
     fn check_configured(&self) -> Result<&mpsc::Sender<Save>, Problem> {

@@ -23,6 +23,11 @@ impl<'a> Snapshot<'a> {
     pub fn of(buses: &'a Buses) -> Self {
         Self { buses, images: buses.iter().map(|bus| bus.image()).collect() }
     }
+
+    /// Of all nodes together.
+    pub fn interruptions(&self) -> u64 {
+        self.images.iter().flat_map(|bus| &bus.nodes).map(|node| node.interruptions).sum()
+    }
 }
 
 impl Machine for Snapshot<'_> {

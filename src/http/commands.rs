@@ -62,7 +62,7 @@ async fn run<C: Command>(
     };
     let mut request = Request::<C>::parse(&body);
     let mut options = Options::default();
-    let understood = options.read(&query.unwrap_or_default(), node.is_some());
+    let understood = options.read(&query.unwrap_or_default());
     if request.always_runs() {
         options = Options { detached: options.detached, ..Options::default() };
     } else {
@@ -86,22 +86,21 @@ async fn run<C: Command>(
 
 impl Options {
     /// Strict, since a misspelt condition would otherwise let a command through unchecked.
-    fn read(&mut self, query: &str, for_node: bool) -> Result<(), Problem> {
+    fn read(&mut self, query: &str) -> Result<(), Problem> {
         for pair in query.split('&').filter(|pair| !pair.is_empty()) {
-            self.set(pair, for_node).ok_or_else(|| {
-                let known =
-                    "wait=false, deadline=MILLISECONDS and, for a node, interruptions=COUNT";
+            self.set(pair).ok_or_else(|| {
+                let known = "wait=false, deadline=MILLISECONDS and interruptions=COUNT";
                 Code::InvalidCommand.with(format!("`{}` is none of {known}", excerpt(pair)))
             })?;
         }
         Ok(())
     }
 
-    fn set(&mut self, pair: &str, for_node: bool) -> Option<()> {
+    fn set(&mut self, pair: &str) -> Option<()> {
         match pair.split_once('=')? {
             ("wait", value) => self.detached = !value.parse::<bool>().ok()?,
             ("deadline", value) => self.deadline = Some(value.parse().ok()?),
-            ("interruptions", value) if for_node => self.interruptions = Some(value.parse().ok()?),
+            ("interruptions", value) => self.interruptions = Some(value.parse().ok()?),
             _ => return None,
         }
         Some(())
@@ -118,10 +117,10 @@ mod tests {
     #[test]
     fn a_condition_is_kept_or_refused_and_never_ignored() {
         let mut options = Options::default();
-        options.read("wait=false&deadline=5&interruptions=7", true).unwrap();
+        options.read("wait=false&deadline=5&interruptions=7").unwrap();
         assert_eq!(options, Options { detached: true, deadline: Some(5), interruptions: Some(7) });
-        for query in ["dedline=5", "deadline=soon", "wait", "interruptions=7"] {
-            assert!(options.read(query, false).is_err(), "{query}");
+        for query in ["dedline=5", "deadline=soon", "wait", "interruptions=-1"] {
+            assert!(options.read(query).is_err(), "{query}");
         }
     }
 
@@ -129,7 +128,7 @@ mod tests {
         #![proptest_config(seeded())]
         #[test]
         fn any_other_query_is_refused(query in "[^&]\\PC*") {
-            prop_assert!(Options::default().read(&query, true).is_err());
+            prop_assert!(Options::default().read(&query).is_err());
         }
     }
 }

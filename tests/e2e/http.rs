@@ -16,7 +16,7 @@ fn start(settings: &str) -> (Simulator, Gateway, Http) {
     let port = simulator.port();
     let config = format!(
         "name = 'line1'\n[http]\nlisten = '127.0.0.1:0'\n{settings}\n\
-         [[bus]]\nname = 'main'\nport = '{port}'\ncycle_ms = 20\n\
+         [[bus]]\nname = 'main'\nport = '{port}'\ncycle_ms = 20\nreply_timeout_ms = 200\n\
          [[bus.node]]\naddress = 1\nname = 'width'\nscale = 0.01\nunit = 'mm'"
     );
     let gateway = Gateway::start_with(&config, &[("token", TOKEN)], &[]);

@@ -12,7 +12,8 @@ use crate::support::{Gateway, Simulator, wait_until};
 const RECIPES: &str = "number;name;width;wheel;height\r\n\
     1;Small;1,5;20;2\r\n\
     2;Far;900;20;2\r\n\
-    3;Impossible;5000;20;2\r\n";
+    3;Impossible;5000;20;2\r\n\
+    4;By hand;;20;\r\n";
 
 /// `width` and `wheel` are stage 1 on the first bus, `height` is stage 2 on the second.
 struct Line {
@@ -24,17 +25,21 @@ struct Line {
 
 impl Line {
     fn start(watchdog_ms: u32) -> Self {
+        Self::start_with(watchdog_ms, "", 2)
+    }
+
+    fn start_with(watchdog_ms: u32, keys: &str, height_stage: u32) -> Self {
         let first = Simulator::start("1=AG05,positioning_speed=75 2=AP05");
         let second = Simulator::start("1=AG05,positioning_speed=75");
         let config = format!(
-            "name = 'line1'\nrecipes = 'recipes.csv'\n\
+            "name = 'line1'\nrecipes = 'recipes.csv'\n{keys}\n\
              [http]\nlisten = '127.0.0.1:0'\naccess = 'configure'\ntoken_file = 'token'\n\
              [modbus]\nlisten = '127.0.0.1:0'\nwatchdog_ms = {watchdog_ms}\n\
-             [[bus]]\nname = 'first'\nport = '{}'\ncycle_ms = 20\n\
+             [[bus]]\nname = 'first'\nport = '{}'\ncycle_ms = 20\nreply_timeout_ms = 200\n\
              [[bus.node]]\naddress = 1\nname = 'width'\nscale = 0.01\n\
              [[bus.node]]\naddress = 2\nname = 'wheel'\nscale = 0.1\n\
-             [[bus]]\nname = 'second'\nport = '{}'\ncycle_ms = 20\n\
-             [[bus.node]]\naddress = 1\nname = 'height'\nscale = 0.01\nstage = 2",
+             [[bus]]\nname = 'second'\nport = '{}'\ncycle_ms = 20\nreply_timeout_ms = 200\n\
+             [[bus.node]]\naddress = 1\nname = 'height'\nscale = 0.01\nstage = {height_stage}",
             first.port(),
             second.port()
         );
@@ -96,6 +101,48 @@ fn a_stage_waits_for_its_wheel_and_a_knock_afterwards_shows() {
     assert_eq!(plc.read_u16(1).unwrap() & 8, 8);
     line.first.tell("turn 2 50");
     wait_until("all in position clears", || plc.read_u16(1).unwrap() & 8 == 0);
+}
+
+#[test]
+fn max_moving_holds_an_actuator_back_across_buses_but_no_wheel() {
+    let line = Line::start_with(60_000, "max_moving = 1", 1);
+    let far = line.apply("far");
+    line.http.wait_for("/nodes/0/moving", true);
+    line.first.tell("position 2 200");
+    line.http.wait_for("/changeover/awaited", json!(["width", "height"]));
+    assert_eq!(line.http.post("/api/command", json!({"command": "stop_all"})).status, 200);
+    assert_eq!(Reply::read(far).verdict(), "409 stopped");
+    assert_eq!(line.second.show(1)["starts"], 0);
+
+    assert_eq!(Reply::read(line.apply("small")).verdict(), "200 done");
+    assert_eq!(line.second.show(1)["position"], 200);
+}
+
+#[test]
+fn stop_all_ends_a_changeover_of_wheels_alone() {
+    let line = Line::start(60_000);
+    let _waiting = line.apply("by hand");
+    line.http.wait_for("/nodes/1/target", 20.0);
+    line.http.post("/api/command", json!({"command": "stop_all"}));
+    line.assert_failed("stopped", "wheel");
+}
+
+#[test]
+fn a_request_that_a_stop_has_overtaken_starts_nothing() {
+    let line = Line::start(60_000);
+    let guarded_path = || {
+        let count = |name| line.http.node(name)["interruptions"].as_u64().unwrap();
+        let sum = count("width") + count("wheel") + count("height");
+        format!("/api/command?wait=false&interruptions={sum}")
+    };
+    let apply = |path: &str| line.http.post(path, json!({"command": "apply_recipe", "recipe": 2}));
+    let held_up = guarded_path();
+    line.http.post("/api/command", json!({"command": "stop_all"}));
+    assert_eq!(apply(&held_up).verdict(), "409 stopped");
+    assert_eq!(line.http.state()["changeover"]["state"], "idle");
+
+    assert_eq!(apply(&guarded_path()).verdict(), "202 accepted");
+    line.http.wait_for("/nodes/0/moving", true);
 }
 
 #[test]

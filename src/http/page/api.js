@@ -9,6 +9,7 @@ const DEADLINE_MS = 3000;
 
 let token = sessionStorage.getItem("token") ?? "";
 let stateTime = 0;
+let allInterruptions = 0;
 
 /**
  * @param {string} path
@@ -32,6 +33,7 @@ export async function get(path) {
 export async function getState() {
   const state = /** @type {State} */ (await get("api/state"));
   stateTime = Date.parse(state.timestamp);
+  allInterruptions = state.nodes.reduce((sum, axis) => sum + axis.interruptions, 0);
   return state;
 }
 
@@ -76,7 +78,7 @@ export async function post(path, body) {
  */
 export async function send(axis, command, { wait = false, quiet = false } = {}) {
   const query = new URLSearchParams({ wait: `${wait}`, deadline: `${stateTime + DEADLINE_MS}` });
-  if (axis && !wait) query.set("interruptions", `${axis.interruptions}`);
+  if (!wait) query.set("interruptions", `${axis?.interruptions ?? allInterruptions}`);
   const result = await post(`${axis ? nodePath(axis.name) : "api"}/command?${query}`, command);
   if (result.message && !quiet) notify(axis ? `${axis.name}: ${result.message}` : result.message);
   return result;
