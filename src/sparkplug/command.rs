@@ -22,6 +22,11 @@ pub enum Action<C> {
 
 pub trait Writable: Command {
     const METRICS: &[(&str, Action<Self>)];
+
+    /// Whether it lasts only while it is repeated.
+    fn is_held(&self) -> bool {
+        false
+    }
 }
 
 impl Writable for NodeCommand {
@@ -35,6 +40,10 @@ impl Writable for NodeCommand {
         ("command/reset", Action::Trigger(|| Self::Reset)),
         ("command/json", Action::Json),
     ];
+
+    fn is_held(&self) -> bool {
+        matches!(self, Self::Jog { .. } | Self::Speed { .. })
+    }
 }
 
 impl Writable for GatewayCommand {
@@ -118,15 +127,23 @@ fn read<C: Writable>(metric: payload::Metric) -> Option<Request<C>> {
             number.try_into().ok().map(command)
         }
         (Action::Text(command), Some(Value::StringValue(text))) => Some(command(text)),
-        (Action::Json, Some(Value::StringValue(json))) => {
-            return Some(Request::parse(json.as_bytes()));
-        }
+        (Action::Json, Some(Value::StringValue(json))) => return Some(read_json(&json)),
         _ => None,
     };
     match command {
         Some(command) => Some(anonymous(Ok(command))),
         None => refuse(format!("`{name}` takes a valid, current {}", datatype.as_str_name())),
     }
+}
+
+fn read_json<C: Writable>(json: &str) -> Request<C> {
+    let mut request = Request::parse(json.as_bytes());
+    // Without acknowledgements a broker's stall goes unseen, and the repeats that it held up
+    // would start the axis after the button was let go.
+    if request.command.as_ref().is_ok_and(C::is_held) {
+        request.command = Code::Unsupported.err("send `jog` and `speed` over the JSON topics");
+    }
+    request
 }
 
 fn anonymous<C>(command: Result<C, Problem>) -> Request<C> {
@@ -192,6 +209,14 @@ mod tests {
         ] {
             assert_eq!(command(&metrics), Some(Err(Code::InvalidCommand)), "{metrics:?}");
         }
+    }
+
+    #[test]
+    fn json_carries_any_command_but_a_held_one() {
+        let json = |text| command(&[write("command/json", text)]).unwrap();
+        assert_eq!(json(r#"{"command": "step"}"#), Ok(NodeCommand::Step));
+        assert_eq!(json(r#"{"command": "jog", "direction": "positive"}"#), Err(Code::Unsupported));
+        assert_eq!(json(r#"{"command": "speed", "rpm": 5}"#), Err(Code::Unsupported));
     }
 
     #[test]
