@@ -101,6 +101,11 @@ impl Connection {
         self.unacknowledged.iter().map(|(message, _)| message).chain(&self.unwritten)
     }
 
+    /// How often [`Self::next`] would not have to wait.
+    pub fn backlog(&self) -> usize {
+        self.events.len()
+    }
+
     /// Waits for a message, or for other progress (`None`), such as more room. Cancel safe.
     pub async fn next(&mut self) -> Result<Option<Publish>, Failure> {
         if self.broken && self.events.is_empty() {

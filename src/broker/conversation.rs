@@ -77,13 +77,22 @@ impl<C: Conversation> Turns<'_, C> {
             let wants_changes = is_listening && self.conversation.wants_changes(self.connection);
             tokio::select! {
                 message = self.connection.next() => {
-                    if let Some(message) = message? {
-                        self.conversation.receive(&message, self.desk, self.connection);
+                    self.receive(message?);
+                    // A stop may be waiting behind a flood, so reading goes before answering.
+                    for _ in 0..self.connection.backlog() {
+                        let message = self.connection.next().await?;
+                        self.receive(message);
                     }
                 }
                 () = self.lookout.due(), if wants_changes => {}
                 () = self.desk.outbox.posted() => {}
             }
+        }
+    }
+
+    fn receive(&mut self, message: Option<Publish>) {
+        if let Some(message) = message {
+            self.conversation.receive(&message, self.desk, self.connection);
         }
     }
 }

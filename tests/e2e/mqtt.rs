@@ -56,6 +56,8 @@ fn configuration(url: &str, keys: &str, port: &str) -> String {
         name = "main"
         port = "{port}"
         cycle_ms = 20
+        # A flood keeps the simulator waiting for a core.
+        reply_timeout_ms = 200
         node = [
             {{ address = 1, name = "width", scale = 0.01, unit = "mm" }},
             {{ address = 2, name = "guide" }},
