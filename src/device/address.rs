@@ -47,6 +47,7 @@ pub const SET_POINT: u8 = 0xFF;
 
 // SIKONETZ5 leaves 0xE0 to 0xF7 unused. They stand for what only the service protocol has.
 pub const PROTOCOL: u8 = 0xE0;
+pub const INPUT_POLARITY: u8 = 0xE9;
 pub const DIGITAL_OUTPUT: u8 = 0xEC;
 pub const DIGITAL_INPUTS: u8 = 0xF0;
 

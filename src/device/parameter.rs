@@ -121,10 +121,11 @@ impl Parameter {
     }
 
     /// Scaling comes before the values that it gives their meaning, and the lock comes last.
+    /// An input that got its function before its polarity could start the axis.
     pub fn write_order(&self) -> u8 {
         match (self.address, self.effect) {
             (address::PROGRAMMING_LOCK, _) => 2,
-            (_, Effect::Scaling) => 0,
+            (_, Effect::Scaling) | (address::INPUT_POLARITY, _) => 0,
             _ => 1,
         }
     }

@@ -29,6 +29,9 @@ pub trait Link {
     /// The bytes of the last [`Progress::Send`] have been handed to the port.
     fn sent(&mut self, now: Instant);
     fn receive(&mut self, bytes: &[u8]);
+    /// Whatever the exchange has yet to send must not start the axis. One that is a single
+    /// telegram has nothing left to send.
+    fn withdraw_start(&mut self) {}
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

@@ -128,6 +128,11 @@ impl Master {
 
     pub fn step(&mut self, now: Instant) -> Step {
         self.cx.now = now;
+        if let (Some(link), Some(Slot { node: Some(node), .. })) = (&mut self.link, self.in_flight)
+            && self.nodes[node].must_not_start()
+        {
+            link.withdraw_start();
+        }
         loop {
             // A reply comes first: it may be what keeps its node from being given up.
             let wait = match (&mut self.link, self.in_flight) {

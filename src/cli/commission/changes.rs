@@ -3,9 +3,8 @@
 use super::connection::Connection;
 use super::{Failure, failed, table};
 use crate::device::Parameter;
-use crate::device::address::DIGITAL_INPUTS;
+use crate::device::address::{DIGITAL_INPUTS, INPUT_POLARITY};
 
-const INPUT_POLARITY: u8 = 0xE9;
 const INPUT_FUNCTIONS: [u8; 4] = [0xE5, 0xE6, 0xE7, 0xE8];
 /// Jog either way, step, and start a stored move.
 const MOVING_FUNCTIONS: [i32; 4] = [3, 4, 7, 8];
@@ -43,10 +42,7 @@ pub fn plan(
         let from = device.can_read(parameter).then(|| device.read(parameter)).transpose()?;
         changes.push(Change { parameter, from, to });
     }
-    // An input has to have its polarity before it gets a function.
-    changes.sort_by_key(|Change { parameter, .. }| {
-        (parameter.write_order(), parameter.address != INPUT_POLARITY)
-    });
+    changes.sort_by_key(|change| change.parameter.write_order());
     check_inputs(device, &changes)?;
     Ok(changes)
 }

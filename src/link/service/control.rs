@@ -181,8 +181,7 @@ impl Session {
             }
             self.control.pause = Pause::None;
         } else if edges.contains(Word::START) && was_in_place {
-            self.start(Command::Start).await?;
-            self.control.acknowledged = true;
+            self.control.acknowledged = self.start(Command::Start).await?;
         } else if edges.contains(Word::STEP) {
             self.start(Command::Step).await?;
         } else if jog(edges).is_some() {
@@ -192,15 +191,19 @@ impl Session {
         Ok(())
     }
 
-    async fn start(&mut self, command: Command) -> Result<(), Trouble> {
+    /// Returns false if a stop has come since the exchange began.
+    async fn start(&mut self, command: Command) -> Result<bool, Trouble> {
         self.line.prepare().await;
-        // The master cannot recall an exchange, and may have been told to stop by now.
+        if !self.line.may_start() {
+            return Ok(false);
+        }
+        // By now the device may have restarted, and lost the set point that was verified.
         if self.line.now() - self.began > 3 * self.line.timeout() {
             return Err(Trouble::Missed(Miss::Late));
         }
         self.control.note_start();
         self.control.pause = Pause::None;
-        self.tell_once(command).await
+        self.tell_once(command).await.map(|()| true)
     }
 
     /// Writes it until it reads back. Returns whether the device held it already.

@@ -70,6 +70,10 @@ impl Line {
         self.wire.now()
     }
 
+    pub fn may_start(&self) -> bool {
+        self.wire.may_start()
+    }
+
     pub fn timeout(&self) -> Duration {
         self.timeout
     }
@@ -90,11 +94,12 @@ impl Line {
     }
 
     pub async fn ask_once(&mut self, command: Command) -> Result<Reply, Trouble> {
+        self.prepare().await;
+        let jog = self.jog.filter(|_| command == Command::Status && self.may_start());
         let mut bytes = Vec::new();
-        for part in self.jog.filter(|_| command == Command::Status).into_iter().chain([command]) {
+        for part in jog.into_iter().chain([command]) {
             bytes.extend(part.encode(self.dialect)?);
         }
-        self.prepare().await;
         self.wire.send(&bytes).await;
         let result = self.reply_to(&bytes, command.reply_shape(self.dialect)).await;
         self.wire.discard();

@@ -47,6 +47,7 @@ impl Link for ServiceLink {
 
     fn begin(&mut self, exchange: Exchange) {
         if let Some(mut session) = self.session.take() {
+            self.wire.allow_start(true);
             self.running = Some(Box::pin(async move {
                 let result = session.run(exchange).await;
                 (session, result)
@@ -71,5 +72,9 @@ impl Link for ServiceLink {
 
     fn receive(&mut self, bytes: &[u8]) {
         self.wire.receive(bytes);
+    }
+
+    fn withdraw_start(&mut self) {
+        self.wire.allow_start(false);
     }
 }

@@ -1,9 +1,11 @@
 //! Finds the commands for a parameter's address.
 
+use std::time::Duration;
+
 use super::line::Trouble;
 use super::session::Session;
 use crate::device::address::{DEVICE_CODE, GEAR, PENDING_FAULT};
-use crate::device::{IndicatorStatus, Model, Route, SystemCommand};
+use crate::device::{IndicatorStatus, Model, Protocol, Route, SystemCommand};
 use crate::protocol::service::{Command, Dialect, Refusal, Reply};
 
 const NO_SUCH_PARAMETER: Trouble = Trouble::Refused(Refusal::UNKNOWN_PARAMETER);
@@ -11,6 +13,9 @@ const BAD_VALUE: Trouble = Trouble::Refused(Refusal::BAD_VALUE);
 
 /// The device code of a device that is of no model that we know.
 const UNKNOWN_DEVICE: i32 = -1;
+
+/// A write that comes again within this time is taken for a PLC's cycle.
+const REPEATED_WRITE: Duration = Duration::from_secs(10);
 
 const BATTERY_EMPTY: i32 = 0x06;
 const TURNED_TOO_FAST: i32 = 0x19;
@@ -64,13 +69,40 @@ impl Session {
                 .ok_or(BAD_VALUE)?,
             _ => return Err(NO_SUCH_PARAMETER),
         };
+        if matches!(command, Command::System(_)) {
+            self.blind_writes.clear();
+        }
         if command == Command::Restart {
             // Nothing answers while it restarts, so the status from before has to do.
             self.refresh_status().await?;
             self.control.forget_device();
             return self.line.ask(command).await.map(drop);
         }
+        if self.is_blind(address) {
+            return self.write_blind(address, value, command).await;
+        }
         self.tell(command).await
+    }
+
+    fn is_blind(&self, address: u8) -> bool {
+        self.model.parameter(address).is_some_and(|known| {
+            known.is_stored() && known.check_read(self.model, Protocol::Service).is_err()
+        })
+    }
+
+    /// The master cannot compare such a setting first, and would wear the EEPROM out.
+    async fn write_blind(
+        &mut self,
+        address: u8,
+        value: i32,
+        command: Command,
+    ) -> Result<(), Trouble> {
+        let (last, now) = (self.blind_writes.remove(&address), self.line.now());
+        if last.is_none_or(|(last, at)| last != value || now - at > REPEATED_WRITE) {
+            self.tell(command).await?;
+        }
+        self.blind_writes.insert(address, (value, now));
+        Ok(())
     }
 
     fn route(&self, address: u8) -> Result<Route, Trouble> {

@@ -1,5 +1,6 @@
 //! What the link knows of its device, and the course of one exchange.
 
+use std::collections::HashMap;
 use std::time::Instant;
 
 use super::control::Control;
@@ -26,6 +27,8 @@ pub struct Session {
     /// That `R` was part of this exchange, and nothing has been commanded since.
     status_is_fresh: bool,
     pub began: Instant,
+    /// The settings that cannot be read: their values, and when those were last asked for.
+    pub blind_writes: HashMap<u8, (i32, Instant)>,
 }
 
 impl Session {
@@ -42,6 +45,7 @@ impl Session {
             speed_mode: false,
             status: 0,
             status_is_fresh: false,
+            blind_writes: HashMap::new(),
         }
     }
 
@@ -49,6 +53,9 @@ impl Session {
         self.model = exchange.model.unwrap_or(self.configured);
         (self.line.dialect, self.line.patience) = (self.model.dialect(), exchange.patience);
         (self.began, self.status_is_fresh) = (self.line.now(), false);
+        if exchange.model.is_none() {
+            self.blind_writes.clear();
+        }
         self.take_word(&exchange);
         let result = self.carry_out(&exchange).await;
         if self.line.take_disturbance() {

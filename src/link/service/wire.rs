@@ -16,6 +16,7 @@ pub struct Wire(Rc<Shared>);
 
 struct Shared {
     now: Cell<Instant>,
+    may_start: Cell<bool>,
     received: RefCell<Vec<u8>>,
     wish: RefCell<Option<Progress>>,
 }
@@ -25,6 +26,7 @@ impl Wire {
     pub fn new(now: Instant) -> Self {
         Self(Rc::new(Shared {
             now: Cell::new(now),
+            may_start: Cell::new(false),
             received: RefCell::default(),
             wish: RefCell::default(),
         }))
@@ -32,6 +34,10 @@ impl Wire {
 
     pub fn set_time(&self, now: Instant) {
         self.0.now.set(now);
+    }
+
+    pub fn allow_start(&self, allowed: bool) {
+        self.0.may_start.set(allowed);
     }
 
     pub fn receive(&self, bytes: &[u8]) {
@@ -50,6 +56,11 @@ impl Wire {
 impl Wire {
     pub fn now(&self) -> Instant {
         self.0.now.get()
+    }
+
+    /// Holds until the next `await`.
+    pub fn may_start(&self) -> bool {
+        self.0.may_start.get()
     }
 
     /// Everything since the last [`Self::discard`].

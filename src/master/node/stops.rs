@@ -133,6 +133,10 @@ impl Node {
         self.asked.take_if(|asked| keep == 0 && matches!(asked.purpose, Purpose::Job(_)));
     }
 
+    pub fn must_not_start(&self) -> bool {
+        self.session.drive.is_halting() || self.is_absent()
+    }
+
     /// Whether a stop has run its course: `None` while it has not.
     pub fn stopped(&self, since: Instant) -> Option<Result<(), Problem>> {
         let model = self.identity.and_then(|identity| identity.model).or(self.config.model);

@@ -34,7 +34,6 @@ pub const KEY_LOCK_INVERTED: u8 = 0xE1;
 pub const POSITIONING_DECELERATION: u8 = 0xE2;
 /// The other three inputs follow.
 pub const INPUT_1_FUNCTION: u8 = 0xE5;
-pub const INPUT_POLARITY: u8 = 0xE9;
 pub const OUTPUT_FUNCTION: u8 = 0xEA;
 pub const OUTPUT_POLARITY: u8 = 0xEB;
 pub const INPUT_FUNCTION_STATES: u8 = 0xF1;

@@ -116,6 +116,55 @@ fn a_stop_gets_through_whatever_happens_to_one_of_its_commands() {
 }
 
 #[test]
+fn no_start_follows_a_stop_whenever_that_comes() {
+    let jog = NodeCommand::Jog { heading: Heading::Positive, hold: NodeCommand::LONGEST_HOLD };
+    for command in [move_to(5000), NodeCommand::Step, jog, NodeCommand::Resume] {
+        for steps in 0.. {
+            let mut rig = Rig::new("AG25");
+            if matches!(command, NodeCommand::Resume) {
+                rig.get_going();
+                rig.command(NodeCommand::Pause);
+                rig.run(500);
+            }
+            rig.send(command.clone());
+            (0..steps).for_each(|_| rig.step());
+            let starts = |rig: &Rig| rig.sent.matches(['M', 'Y', ',']).count();
+            let before = starts(&rig);
+            assert_eq!(rig.command(STOP), Outcome::DONE);
+            assert_eq!(starts(&rig), before, "{command:?} after {steps} steps");
+            if before > 0 {
+                break;
+            }
+        }
+    }
+}
+
+#[test]
+fn a_setting_that_cannot_be_read_is_not_written_in_every_cycle() {
+    let mut rig = Rig::new("AP05");
+    for (value, pause, writes) in [(1, 0, 1), (1, 6000, 1), (1, 6000, 1), (2, 0, 2), (2, 11_000, 3)]
+    {
+        rig.run(pause);
+        let write =
+            NodeCommand::Write { parameter: "operating_mode".into(), value, confirm: false };
+        assert_eq!(rig.command(write).problem(), None);
+        assert_eq!(rig.sent.matches('X').count(), writes);
+    }
+}
+
+#[test]
+fn a_configured_input_has_its_polarity_before_its_function() {
+    let mut rig = Rig::with("AG25,digital_inputs=1", |config, _| {
+        config.nodes[0].parameters =
+            vec![("input_1_function".into(), 3), ("input_polarity".into(), 1)];
+    });
+    rig.run(1000);
+    let at = |command| rig.sent.find(command).unwrap();
+    assert!(at("H5400001") < at("H4900003"));
+    assert_eq!(rig.device().starts(), 0);
+}
+
+#[test]
 fn a_device_that_hears_but_cannot_answer_is_stopped() {
     let mut rig = Rig::new("AG25");
     rig.get_going();
