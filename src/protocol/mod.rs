@@ -1,4 +1,4 @@
-//! The two serial protocols of SIKO's devices, as bytes and nothing more: no I/O, no timing.
+//! The two serial protocols of SIKO's devices, as bytes and limits: no I/O and no clock.
 //!
 //! SIKONETZ5 is the bus protocol, in which every request and reply is one [`Telegram`].
 //! The [`service`] protocol is point-to-point ASCII.

@@ -5,6 +5,8 @@ use std::fmt;
 use super::{Dialect, Malformed, digits, signed};
 
 /// The form of a reply. Unless noted, it ends with `>` and a carriage return.
+///
+/// It comes from [`Command::reply_shape`](super::Command::reply_shape). The widths are private.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Shape {
@@ -13,18 +15,25 @@ pub enum Shape {
     /// Only the ending.
     Prompt,
     /// A sign and this many decimal digits.
+    #[non_exhaustive]
     Signed(usize),
     /// A sign and either number of decimal digits.
+    #[non_exhaustive]
     SignedEither(usize, usize),
     /// This many decimal digits.
+    #[non_exhaustive]
     Unsigned(usize),
     /// `0x` and this many hexadecimal digits.
+    #[non_exhaustive]
     Hex(usize),
     /// This many printable characters.
+    #[non_exhaustive]
     Text(usize),
     /// A big-endian number of this many bytes, without any ending.
+    #[non_exhaustive]
     Binary(usize),
     /// This many bytes of any value, and a carriage return.
+    #[non_exhaustive]
     Raw(usize),
 }
 
