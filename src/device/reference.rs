@@ -24,7 +24,8 @@ The parameters, bits and fault codes of each model. This page is generated from 
 - Values are raw. A count is an increment while an actuator's `spindle_pitch` is 0, and 0.01 mm
   otherwise. On an indicator, `spindle_pitch` counts make a turn.
 - *Stored* names the group of factory reset that a parameter belongs to; `general` is reset only
-  with all others. Parameters without a group are lost at a power cycle.
+  with all others. Parameters without a group are lost at a power cycle. The AG25's manual names no
+  groups, so its are inferred from the AG05's.
 - *Service* is the command that reaches the parameter in the
   [service protocol](service-protocol.md), and a dash where none does.
 - Addresses 0xE0 to 0xF7 are the gateway's own, for what only the service protocol has.

@@ -86,6 +86,37 @@ fn a_scans_configuration_passes_the_check_and_runs() {
 }
 
 #[test]
+fn a_scan_outlasts_a_lost_telegram_and_a_port_that_ignores_the_baud_rate() {
+    let pty = nix::pty::openpty(None, None).unwrap();
+    let mut wire = File::from(pty.master);
+    // An AP05 at address 0, which misses the first telegram of each scan with `--baud`.
+    let (lose, losses) = std::sync::mpsc::channel();
+    std::thread::spawn(move || {
+        let mut bytes = [0; Telegram::LEN];
+        while wire.read_exact(&mut bytes).is_ok() {
+            let request = Telegram::decode(&bytes).unwrap();
+            if request.node == 0 && losses.try_recv().is_err() {
+                wire.write_all(&request.reply(0, 1).encode()).unwrap();
+            }
+        }
+    });
+    let scan = |options: &str| {
+        let port = nix::unistd::ttyname(&pty.slave).unwrap();
+        let output = sn5gate().args(options.split(' ')).arg("--port").arg(port).output().unwrap();
+        [output.stdout, output.stderr].map(|text| String::from_utf8(text).unwrap())
+    };
+    wait_until("the second round finds it", || {
+        lose.send(()).unwrap();
+        let [config, _] = scan("scan --toml --baud 57600 --reply-timeout-ms 40");
+        config.contains("reply_timeout_ms = 40") && config.contains("model = \"AP05\"")
+    });
+    wait_until("it is listed once, at the factory's rate", || {
+        let [table, notes] = scan("scan");
+        notes.contains("listed once") && table.lines().count() == 2 && table.contains("57600")
+    });
+}
+
+#[test]
 fn a_duplicate_address_is_pointed_out() {
     let simulator = Simulator::start("1=AP05 1=AG05 4=AG05");
     let found = scan_until(&simulator, "scan --baud 57600 --json", |_, notes| {

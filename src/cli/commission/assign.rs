@@ -24,6 +24,10 @@ pub struct Arguments {
     to_baud: Option<u32>,
 }
 
+fn stored_but(cause: Failure) -> Failure {
+    failed(format!("the new address is stored, but {cause}. Cycle the device's power"))
+}
+
 pub fn run(Arguments { port, baud, node, to, to_baud }: Arguments) -> Result<(), Failure> {
     let to_baud = to_baud.unwrap_or(baud);
     let is_taken = async { Probe::open(&port.bus(to_baud))?.is_taken(to).await };
@@ -36,10 +40,8 @@ pub fn run(Arguments { port, baud, node, to, to_baud }: Arguments) -> Result<(),
     let choice = BUS_BAUD_RATES.iter().zip(0..).find(|(rate, _)| **rate == to_baud);
     device.write(model.find_parameter("node_address")?, to.into())?;
     device.write(model.find_parameter("baud_rate")?, choice.map_or(1, |(_, choice)| choice))?;
-    device.restart()?;
+    device.restart().map_err(stored_but)?;
 
-    Connection::open_after_restart(port.node(to_baud, to)).map_err(|cause| {
-        failed(format!("the new address is stored, but {cause}. Cycle the device's power"))
-    })?;
+    Connection::open_after_restart(port.node(to_baud, to)).map_err(stored_but)?;
     stdout::print(format!("The {model} now answers at address {to} and {to_baud} baud.\n"))
 }

@@ -9,7 +9,7 @@ use super::backup_file::{Backup, is_setting};
 use super::connection::Connection;
 use super::{Failure, Target, failed, list, note};
 use crate::device::Effect;
-use crate::device::address::{FIRMWARE, GEAR, SERIAL_NUMBER};
+use crate::device::address::{DIGITAL_INPUTS, FIRMWARE, GEAR, SERIAL_NUMBER};
 
 #[derive(Debug, clap::Args)]
 pub struct Arguments {
@@ -42,6 +42,11 @@ pub fn run(arguments: Arguments) -> Result<(), Failure> {
     note(format!("Saved {} settings of the {} in {file}.", backup.values.len(), device.model));
     if !unreadable.is_empty() {
         note(format!("warning: {} cannot read {}", device.protocol, list(unreadable)));
+    }
+    if device.model.parameter(DIGITAL_INPUTS).is_some() {
+        note(
+            "warning: stored moves and network addresses are not saved; only Ethernet reaches them",
+        );
     }
     Ok(())
 }

@@ -2,13 +2,15 @@
 
 use std::collections::{BTreeMap, VecDeque};
 use std::io::{self, IsTerminal, Write};
+use std::time::{Duration, Instant};
 
 use serde_json::{Value, json};
 
 use super::probe::Probe;
-use super::{BUS_BAUD_RATES, Failure, Port, bus_baud, failed, note, runtime, table};
+use super::{BUS_BAUD_RATES, Failure, Port, bus_baud, failed, list, note, runtime, table};
 use crate::cli::stdout;
-use crate::device::Model;
+use crate::config::BusConfig;
+use crate::device::{FACTORY_BAUD, Model};
 use crate::image::Identity;
 use crate::link::Miss;
 use crate::protocol::MAX_ADDRESS;
@@ -17,6 +19,8 @@ use crate::protocol::MAX_ADDRESS;
 const SECOND_LOOKS: usize = 12;
 /// Garbled replies from more addresses than this are not a matter of duplicates.
 const MOST_DUPLICATES: usize = 6;
+/// Counted from the start. A scan is to take less than five seconds.
+const SECOND_ROUND_ENDS: Duration = Duration::from_millis(4300);
 
 #[derive(Debug, clap::Args)]
 pub struct Arguments {
@@ -25,6 +29,9 @@ pub struct Arguments {
     /// Try only this baud rate, and not all three.
     #[arg(long, value_parser = bus_baud)]
     baud: Option<u32>,
+    /// Wait this long for each reply, for an adapter that needs more than 30 ms.
+    #[arg(long, value_name = "MS", value_parser = clap::value_parser!(u64).range(30..=2000))]
+    reply_timeout_ms: Option<u64>,
     /// Print an array of objects.
     #[arg(long, conflicts_with = "toml")]
     json: bool,
@@ -40,58 +47,121 @@ struct Found {
     identity: Identity,
 }
 
-pub fn run(arguments: Arguments) -> Result<(), Failure> {
-    let runtime = runtime()?;
-    let mut found = Vec::new();
-    for &baud in arguments.baud.as_ref().map_or(BUS_BAUD_RATES, std::slice::from_ref) {
-        found.extend(runtime.block_on(scan(&arguments.port, baud))?);
+impl Arguments {
+    fn bus(&self, baud: u32) -> BusConfig {
+        let bus = self.port.bus(baud);
+        let reply_timeout = self.reply_timeout_ms.map_or(bus.reply_timeout, Duration::from_millis);
+        BusConfig { reply_timeout, ..bus }
     }
+}
+
+pub fn run(arguments: Arguments) -> Result<(), Failure> {
+    let found = runtime()?.block_on(scan(&arguments))?;
     if arguments.json {
         stdout::print(format!("{:#}\n", Value::from_iter(found.iter().map(as_json))))?;
     } else if arguments.toml && !found.is_empty() {
-        stdout::print(configuration(&arguments.port, &found))?;
+        stdout::print(configuration(&arguments, &found))?;
     } else if !found.is_empty() {
         let head = ["ADDRESS", "MODEL", "BAUD", "FIRMWARE", "SERIAL NUMBER"];
         stdout::print(table::align(head, found.iter().map(row)))?;
     }
     if found.is_empty() {
         return Err(failed(
-            "no device was identified; check the power and the A and B wires. A scan cannot find \
-             a device in the service protocol, such as an AG25",
+            "no device was identified; check the power and the A and B wires, and give a slow \
+             adapter `--reply-timeout-ms 100`. A scan cannot find a device in the service \
+             protocol, such as an AG25",
         ));
     }
     Ok(())
 }
 
-async fn scan(port: &Port, baud: u32) -> Result<Vec<Found>, Failure> {
-    let mut probe = Probe::open(&port.bus(baud))?;
-    let (mut found, mut garbled) = (BTreeMap::new(), BTreeMap::<u8, u32>::new());
-    let mut queue: VecDeque<u8> = (0..=MAX_ADDRESS).collect();
-    let (mut second_looks, mut previous) = (0, None);
-    while let Some(address) = queue.pop_front() {
-        show_progress(&format!("{baud} baud: address {address}"));
-        let mut again = Vec::new();
-        match probe.identify(address).await? {
-            Ok(identity) => {
-                garbled.remove(&address);
-                found.insert(address, Found { address, baud, identity });
-            }
-            Err(Miss::Silence) => _ = garbled.remove(&address),
-            Err(Miss::Late) => again.extend(previous.into_iter().chain([address])),
-            Err(Miss::Garbage | Miss::Echo) => {
-                let count = garbled.entry(address).or_default();
-                *count += 1;
-                again.extend((*count < 3).then_some(address));
-            }
-        }
-        second_looks += again.len();
-        queue.extend(again.into_iter().filter(|_| second_looks <= SECOND_LOOKS));
-        previous = Some(address);
+/// The likeliest rate goes first, and keeps a device that answers at several.
+async fn scan(arguments: &Arguments) -> Result<Vec<Found>, Failure> {
+    let deadline = Instant::now() + SECOND_ROUND_ENDS;
+    let mut rates = arguments.baud.map_or(BUS_BAUD_RATES.to_vec(), |baud| vec![baud]);
+    rates.sort_by_key(|&baud| baud != FACTORY_BAUD);
+    let mut rounds = Vec::new();
+    for baud in rates {
+        let mut round = Round { baud, ..Round::default() };
+        round.ask(arguments, None).await?;
+        note(format!("{baud} baud: {} found", round.found.len()));
+        rounds.push(round);
     }
-    show_progress("");
-    note(format!("{baud} baud: {} found", found.len()));
-    warn_of_garbage(baud, &garbled.into_keys().collect::<Vec<_>>());
-    Ok(found.into_values().collect())
+    let mut found = Vec::<Found>::new();
+    for mut round in rounds {
+        let (baud, at_first) = (round.baud, round.found.len());
+        // One lost telegram must not leave a device out of the configuration.
+        if round.heard_anything || arguments.baud.is_some() {
+            round.ask(arguments, Some(deadline)).await?;
+        }
+        if let more @ 1.. = round.found.len() - at_first {
+            note(format!("{baud} baud: {more} more at a second try; the line loses telegrams"));
+        }
+        warn_of_garbage(baud, &round.garbled.into_keys().collect::<Vec<_>>());
+        let is_listed = |new: &Found| {
+            found.iter().any(|old| (old.address, old.identity) == (new.address, new.identity))
+        };
+        let (listed, new): (Vec<_>, Vec<_>) = round.found.into_values().partition(is_listed);
+        if !listed.is_empty() {
+            note(format!(
+                "warning: these addresses also answer at {baud} baud, and are listed once: {}. \
+                 Either the port ignores the baud rate, or each is a duplicate address",
+                list(listed.iter().map(|device| device.address))
+            ));
+        }
+        found.extend(new);
+    }
+    Ok(found)
+}
+
+/// What one baud rate has brought to light.
+#[derive(Default)]
+struct Round {
+    baud: u32,
+    found: BTreeMap<u8, Found>,
+    garbled: BTreeMap<u8, u32>,
+    heard_anything: bool,
+}
+
+impl Round {
+    /// Asks every address at which nothing has been found yet.
+    async fn ask(
+        &mut self,
+        arguments: &Arguments,
+        deadline: Option<Instant>,
+    ) -> Result<(), Failure> {
+        let Self { baud, found, garbled, heard_anything } = self;
+        let mut probe = Probe::open(&arguments.bus(*baud))?;
+        let mut queue: VecDeque<u8> =
+            (0..=MAX_ADDRESS).filter(|at| !found.contains_key(at)).collect();
+        let (mut second_looks, mut previous) = (0, None);
+        while let Some(address) = queue.pop_front()
+            && deadline.is_none_or(|deadline| Instant::now() < deadline)
+        {
+            show_progress(&format!("{baud} baud: address {address}"));
+            let mut again = Vec::new();
+            let result = probe.identify(address).await?;
+            *heard_anything |= result != Err(Miss::Silence);
+            match result {
+                Ok(identity) => {
+                    garbled.remove(&address);
+                    found.insert(address, Found { address, baud: *baud, identity });
+                }
+                Err(Miss::Silence) => _ = garbled.remove(&address),
+                Err(Miss::Late) => again.extend(previous.into_iter().chain([address])),
+                Err(Miss::Garbage | Miss::Echo) => {
+                    let count = garbled.entry(address).or_default();
+                    *count += 1;
+                    again.extend((*count < 3).then_some(address));
+                }
+            }
+            second_looks += again.len();
+            queue.extend(again.into_iter().filter(|_| second_looks <= SECOND_LOOKS));
+            previous = Some(address);
+        }
+        show_progress("");
+        Ok(())
+    }
 }
 
 /// Overwrites itself, so only a terminal gets it.
@@ -140,7 +210,7 @@ fn row(&Found { address, baud, identity }: &Found) -> [String; 5] {
 }
 
 /// A bus has one baud rate, so this takes the one with the most devices.
-fn configuration(port: &Port, found: &[Found]) -> String {
+fn configuration(Arguments { port, reply_timeout_ms, .. }: &Arguments, found: &[Found]) -> String {
     let count = |baud: &&u32| found.iter().filter(|device| device.baud == **baud).count();
     let baud = BUS_BAUD_RATES.iter().max_by_key(count).copied().unwrap_or_default();
     let path = std::path::absolute(&port.port).unwrap_or_else(|_| port.port.clone());
@@ -155,6 +225,7 @@ fn configuration(port: &Port, found: &[Found]) -> String {
     if port.rs485 {
         text += "rs485 = true\n";
     }
+    text.extend(reply_timeout_ms.map(|timeout| format!("reply_timeout_ms = {timeout}\n")));
     for &Found { address, baud: own, identity } in found {
         if own == baud {
             text += &format!("\n[[bus.node]]\naddress = {address}\nname = \"node-{address}\"\n");

@@ -41,10 +41,16 @@ pub fn run(arguments: Arguments) -> Result<(), Failure> {
         device.write(change.parameter, change.to)?;
         stdout::print(change.report())?;
     }
-    for action in actions {
+    for &action in &actions {
         let name = action.name();
         device.system(action)?.map_err(|problem| failed(format!("`{name}`: {problem}")))?;
         stdout::print(format!("{name}: done\n"))?;
+    }
+    if actions
+        .iter()
+        .any(|action| matches!(action, SystemCommand::ResetAll | SystemCommand::ResetBus))
+    {
+        note("From its next restart on, the device may have the factory's address and baud rate.");
     }
     if arguments.restart {
         device.restart()?;
