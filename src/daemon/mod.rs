@@ -2,10 +2,10 @@
 
 mod systemd;
 
-use std::io;
 use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Duration;
+use std::{fs, io};
 
 use tokio::net::TcpListener;
 use tokio::signal::unix::{Signal, SignalKind, signal};
@@ -38,7 +38,7 @@ struct Signals {
     terminate: Signal,
     interrupt: Signal,
     /// A closed terminal must stop the axes too, and not just kill their master.
-    hangup: Signal,
+    hangup: Option<Signal>,
     trace: Signal,
 }
 
@@ -48,7 +48,7 @@ impl Daemon {
         let signals = Signals {
             terminate: signal(SignalKind::terminate())?,
             interrupt: signal(SignalKind::interrupt())?,
-            hangup: signal(SignalKind::hangup())?,
+            hangup: (!ignores_hangup()).then(|| signal(SignalKind::hangup())).transpose()?,
             trace: signal(SignalKind::user_defined1())?,
         };
         let modbus =
@@ -106,7 +106,7 @@ impl Daemon {
             tokio::select! {
                 _ = self.signals.terminate.recv() => return Ok(()),
                 _ = self.signals.interrupt.recv() => return Ok(()),
-                _ = self.signals.hangup.recv() => return Ok(()),
+                Some(()) = async { self.signals.hangup.as_mut()?.recv().await } => return Ok(()),
                 _ = self.signals.trace.recv() => for bus in self.gateway.buses.iter() {
                     let state = if bus.toggle_tracing() { "on" } else { "off" };
                     tracing::info!(bus = bus.config.name, "telegram tracing is {state}");
@@ -119,6 +119,14 @@ impl Daemon {
             }
         }
     }
+}
+
+/// As under `nohup`, whose user wants the gateway to outlive the terminal.
+fn ignores_hangup() -> bool {
+    let status = fs::read_to_string("/proc/self/status").unwrap_or_default();
+    let mask = status.lines().find_map(|line| line.strip_prefix("SigIgn:"));
+    mask.and_then(|mask| u128::from_str_radix(mask.trim(), 16).ok())
+        .is_some_and(|mask| mask & 1 != 0)
 }
 
 async fn listen(interface: &str, address: Option<SocketAddr>) -> io::Result<Option<TcpListener>> {

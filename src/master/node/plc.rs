@@ -71,7 +71,7 @@ impl Node {
         }
     }
 
-    fn control_actuator(&mut self, before: Option<Control>, word: Control, cx: &Context) {
+    fn control_actuator(&mut self, before: Option<Control>, word: Control, cx: &mut Context) {
         let level = self.session.drive.level;
         let fell = before.unwrap_or(level) - word;
         let rose = word - before.unwrap_or(word);
@@ -104,7 +104,7 @@ impl Node {
         }
     }
 
-    fn start_for_plc(&mut self, rose: Control, word: Control, cx: &Context) -> bool {
+    fn start_for_plc(&mut self, rose: Control, word: Control, cx: &mut Context) -> bool {
         let travel = match (rose & Control::MOTION, self.target()) {
             (Control::START, Some(_)) if self.session.settings.speed_mode() => Travel::Speed,
             (Control::START, Some(target)) => Travel::Move(target),
@@ -120,6 +120,13 @@ impl Node {
             word.contains(Control::ENABLE) && !conflict && self.check_start(travel, cx).is_ok();
         if possible {
             self.begin_motion(travel, cx);
+            let what = match travel {
+                Travel::Move(target) => format!("a move to {}", self.config.show(target)),
+                Travel::Step => "a step".into(),
+                Travel::Jog(_) => "a jog".into(),
+                Travel::Speed => "speed mode".into(),
+            };
+            self.announce(cx, EventKind::Command, format!("the PLC started {what}"));
         }
         possible
     }

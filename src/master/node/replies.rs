@@ -218,8 +218,7 @@ impl Node {
         let (settings, set_point) = (&self.session.settings, &self.session.set_point);
         let rounded =
             |value| found != 0 && !settings.speed_mode() && settings.is_near(found, value);
-        let ours =
-            [set_point.unconfirmed, self.held()].map(Option::into_iter).into_iter().flatten();
+        let ours = [set_point.unconfirmed, self.held()].into_iter().flatten();
         let expected =
             ours.clone().find(|&value| value == found).or(ours.clone().find(|&v| rounded(v)));
         let anything_goes =

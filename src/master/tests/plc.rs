@@ -16,6 +16,7 @@ fn a_start_pulse_shorter_than_a_cycle_goes_to_the_target_that_came_with_it() {
         rig.write(0, -500, &[ENABLE]);
         rig.run(ms(1500));
         assert_eq!((rig.device(0).position(), rig.device(0).starts()), (60, 1));
+        assert_eq!(rig.messages(EventKind::Command), ["the PLC started a move to 60"]);
         assert_eq!((rig.device(0).set_point(), rig.node(0).in_position), (-500, false));
     }
 }

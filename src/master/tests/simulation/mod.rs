@@ -4,7 +4,8 @@
 mod observer;
 mod world;
 
-use std::env;
+use std::sync::Mutex;
+use std::{env, thread};
 
 use self::observer::Tally;
 use self::world::World;
@@ -16,13 +17,22 @@ const EXCHANGES_PER_SEED: u64 = 10_000;
 fn no_start_without_a_fresh_request_and_no_stop_is_lost() {
     let setting = |name, default| env::var(name).map_or(default, |text| text.parse().expect(name));
     let (first, exchanges) = (setting("SN5GATE_SEED", 0), setting("SN5GATE_EXCHANGES", 200_000));
-    let mut tally = Tally::default();
-    let mut seed = first;
-    while tally.exchanges < exchanges {
-        World::new(seed, &mut tally).run(EXCHANGES_PER_SEED);
-        seed += 1;
-    }
-    println!("seeds {first} to {}: {tally:#?}", seed - 1);
+    let seeds = first..first + exchanges.div_ceil(EXCHANGES_PER_SEED);
+    let (remaining, total) = (Mutex::new(seeds.clone()), Mutex::new(Tally::default()));
+    let next_seed = || remaining.lock().unwrap().next();
+    thread::scope(|scope| {
+        for _ in 0..thread::available_parallelism().map_or(1, usize::from) {
+            scope.spawn(|| {
+                while let Some(seed) = next_seed() {
+                    let mut tally = Tally::default();
+                    World::new(seed, &mut tally).run(EXCHANGES_PER_SEED);
+                    total.lock().unwrap().add(&tally);
+                }
+            });
+        }
+    });
+    let tally = total.into_inner().unwrap();
+    println!("seeds {seeds:?}: {tally:#?}");
     // A run in which nothing moves would prove nothing.
     let least = exchanges / 5000;
     assert!(

@@ -26,6 +26,21 @@ pub struct Tally {
     pub gateway_restarts: u64,
 }
 
+impl Tally {
+    pub fn add(&mut self, other: &Self) {
+        self.exchanges += other.exchanges;
+        self.damaged_telegrams += other.damaged_telegrams;
+        self.commands += other.commands;
+        self.plc_writes += other.plc_writes;
+        self.starts += other.starts;
+        self.arrivals += other.arrivals;
+        self.stops_in_motion += other.stops_in_motion;
+        self.faults += other.faults;
+        self.power_cycles += other.power_cycles;
+        self.gateway_restarts += other.gateway_restarts;
+    }
+}
+
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Permit {
     Start(Motion),

@@ -21,6 +21,8 @@ const NODES: u8 = 4;
 
 pub struct World<'a> {
     seed: u64,
+    /// Notes every telegram too, which is slow.
+    replaying: bool,
     random: Rng,
     rig: Rig,
     tally: &'a mut Tally,
@@ -83,6 +85,7 @@ impl<'a> World<'a> {
         rig.wire.echo = random.bool();
         Self {
             seed,
+            replaying: std::env::var_os("SN5GATE_SEED").is_some(),
             noise: random.choice([0.0, 0.002, 0.02, 0.1]).unwrap(),
             burst: 0,
             started: rig.now,
@@ -134,7 +137,8 @@ impl<'a> World<'a> {
         self.keep_clients_going();
         self.collect_results();
         self.check_image();
-        (self.rig.telegrams, self.rig.events) = (Vec::new(), Vec::new());
+        self.rig.telegrams.clear();
+        self.rig.events.clear();
     }
 
     fn step(&mut self, limit: Instant) {
@@ -153,7 +157,7 @@ impl<'a> World<'a> {
             }
         };
         let sent = self.rig.step_with(limit, tamper);
-        if let Some(telegram) = sent.filter(|_| std::env::var_os("SN5GATE_SEED").is_some()) {
+        if let Some(telegram) = sent.filter(|_| self.replaying) {
             self.note(format!("{telegram}, harm {harm:?}"));
         }
         self.check(if premature { Err("a start came ahead of its target".into()) } else { Ok(()) });
@@ -203,13 +207,8 @@ impl<'a> World<'a> {
                 && shown.fault.is_none()
                 && !shown.moving
                 && shown.distance.is_some_and(|off| off.abs() <= 11);
-            if asked_at_rest
-                && !shown.speed_mode
-                && shown.actual != Some(position)
-                && self.rig.device(node).parameter(OPERATING_MODE) == Some(0)
-                && node != 2
-                || shown.in_position && !sound
-            {
+            let wrong = asked_at_rest && !shown.speed_mode && shown.actual != Some(position);
+            if wrong || shown.in_position && !sound {
                 self.check(Err(format!("node {node} is at {position}, and shown as {shown:?}")));
             }
         }

@@ -3,6 +3,9 @@
 //! A cycle polls each answering node once, and then serves the rest within fixed allowances, so
 //! that neither can starve the other. Stops and the ends of handshakes cut in anywhere.
 
+mod extras;
+mod grid;
+
 use std::mem;
 use std::time::{Duration, Instant};
 
@@ -13,20 +16,12 @@ use crate::device::address::FREEZE;
 use crate::link::Exchange;
 use crate::protocol::{Operation, Telegram};
 
-/// The exchanges for setting up and driving nodes that one free-running cycle may add.
-const EXTRAS: u32 = 48;
-/// The most exchanges that lead up to a start.
-const HANDSHAKE: u32 = 4;
 /// Commands may use this many at once: enough to start every axis twice. Under a flood they
 /// get one a cycle.
 const COMMAND_BURST: u32 = 256;
 /// The share of the time that absent nodes may cost, a little under the promised tenth.
 const PROBE_SHARE: f64 = 0.095;
 const INCHING_INTERVAL: Duration = Duration::from_millis(30);
-const BACKGROUND_INTERVAL: Duration = Duration::from_millis(20);
-/// A fixed cycle without any slack is overrun this often for parameter traffic.
-const STARVED: Duration = Duration::from_millis(500);
-
 pub enum Turn {
     Ask(Slot, Exchange),
     IdleUntil(Instant),
@@ -61,7 +56,7 @@ pub struct Schedule {
     /// A running mean, which includes the delays of the adapter and the devices.
     exchange_time: Duration,
     cycle: Cycle,
-    /// When the next fixed cycle is due. Each derives from the one before, so nothing drifts.
+    /// When the next fixed cycle is due.
     grid: Instant,
     command_credit: u32,
     probe_credit: Duration,
@@ -167,27 +162,7 @@ impl Schedule {
                 self.probe_credit = self.probe_credit.saturating_sub(took);
             }
         }
-        // A cycle that is a little late starts at once. A later one waits for its next place.
-        if let Some(period) = cx.bus.cycle
-            && cx.now > self.grid + self.exchange_time.min(period / 4)
-        {
-            self.skip_to(period, cx.now);
-        }
-    }
-
-    fn skip_to(&mut self, period: Duration, now: Instant) {
-        let missed = (now - self.grid).as_nanos() / period.as_nanos() + 1;
-        self.grid += period * u32::try_from(missed).unwrap_or(u32::MAX);
-        self.statistics.overruns += missed as u64;
-    }
-
-    fn grid_reached(&mut self, cx: &Context) -> bool {
-        let period = cx.budget.cycle;
-        // The thread has been held up. Cycles that were missed are never made up for.
-        if cx.now > self.grid + period / 2 {
-            self.skip_to(period, cx.now);
-        }
-        cx.now >= self.grid
+        self.note_overrun(cx);
     }
 
     fn begin_cycle(&mut self, cx: &Context) {
@@ -302,101 +277,4 @@ impl Schedule {
         let (index, _) = absent.min_by_key(|(_, node)| node.last_asked())?;
         Some((index, if alone { Class::Retry } else { Class::Probe }))
     }
-
-    /// Setting a node up, or driving it.
-    fn next_extra(&mut self, nodes: &[Node], cx: &Context) -> Option<usize> {
-        // A start takes two slots in a row.
-        let in_slack = cx.bus.cycle.is_some() && self.fits(2 * self.exchange_time, cx);
-        let room = match cx.bus.cycle {
-            Some(_) => in_slack || self.cycle.extras == 0 && cx.now < self.grid,
-            // The next polls must come long before their nodes count as out of touch.
-            None => {
-                self.cycle.extras == 0
-                    || self.cycle.extras < EXTRAS && cx.now - self.cycle.began < cx.patience / 2
-            }
-        };
-        if !room {
-            return None;
-        }
-        let settings_up =
-            nodes.iter().enumerate().filter(|(_, node)| node.need(cx.now) == Some(Need::Setup));
-        let setup = settings_up.min_by_key(|(_, node)| node.setup_rank()).map(|(index, _)| index);
-        let index = match setup {
-            Some(index) if self.setup_first => index,
-            _ => self.next_drive(nodes, in_slack, cx.now).or(setup)?,
-        };
-        self.setup_first = setup != Some(index);
-        self.cycle.extras += 1;
-        Some(index)
-    }
-
-    fn next_drive(&mut self, nodes: &[Node], in_slack: bool, now: Instant) -> Option<usize> {
-        let index = round(self.next_extra, nodes).find(|&index| {
-            let wanted = match nodes[index].need(now) {
-                Some(Need::Drive) => true,
-                // A PLC may change it faster than the wire can follow.
-                Some(Need::SetPoint) => self.cycle.given_set_point & 1 << index == 0,
-                _ => false,
-            };
-            wanted && (in_slack || self.command_credit > 0 || nodes[index].has_plc())
-        })?;
-        let node = &nodes[index];
-        let last_step = node.need(now) == Some(Need::SetPoint);
-        self.cycle.given_set_point |= u32::from(last_step) << index;
-        self.command_credit = self.command_credit.saturating_sub((!node.has_plc()).into());
-        // Staying with a node finishes its handshake soonest, but it cannot keep the turn for ever.
-        self.extras_in_a_row =
-            if index == self.next_extra { self.extras_in_a_row % HANDSHAKE + 1 } else { 1 };
-        self.next_extra = index + usize::from(last_step || self.extras_in_a_row >= HANDSHAKE);
-        Some(index)
-    }
-
-    /// Parameter requests and background reads share one slot a cycle, and a fixed cycle's slack.
-    fn use_spare_slot(&mut self, nodes: &mut [Node], cx: &Context) -> Option<(usize, Exchange)> {
-        let room = match cx.bus.cycle {
-            Some(_) => self.fits(self.exchange_time, cx) || cx.now - self.last_spare > STARVED,
-            None => !self.cycle.spare_used,
-        };
-        if !room {
-            return None;
-        }
-        let moving = nodes.iter().any(Node::may_move);
-        let has_job = |node: &Node| {
-            node.need(cx.now) == Some(Need::Job) && !(moving && node.needs_quiet_bus())
-        };
-        let job = round(self.next_job, nodes).find(|&index| has_job(&nodes[index]));
-        let background_due = !self.cycle.background_read
-            && cx.now - self.last_background >= BACKGROUND_INTERVAL
-            && (job.is_none() || self.statistics.cycles.is_multiple_of(8));
-        let turn = background_due
-            .then(|| self.read_in_background(nodes, cx.now))
-            .flatten()
-            .or_else(|| {
-                self.next_job = job? + 1;
-                Some((job?, nodes[job?].serve(cx.now)))
-            })?;
-        (self.cycle.spare_used, self.last_spare) = (true, cx.now);
-        Some(turn)
-    }
-
-    fn read_in_background(
-        &mut self,
-        nodes: &mut [Node],
-        now: Instant,
-    ) -> Option<(usize, Exchange)> {
-        (self.cycle.background_read, self.last_background) = (true, now);
-        let index =
-            round(self.next_background, nodes).find(|&index| nodes[index].is_answering())?;
-        self.next_background = index + 1;
-        Some((index, nodes[index].read_in_background(now)?))
-    }
-
-    fn fits(&self, time: Duration, cx: &Context) -> bool {
-        cx.now + time <= self.grid
-    }
-}
-
-/// Every node's index, going round from `start`.
-fn round(start: usize, nodes: &[Node]) -> impl Iterator<Item = usize> {
-    (start..start + nodes.len()).map(|index| index % nodes.len())
 }
