@@ -34,10 +34,11 @@ fn bare_loop(devices: &Devices, period: Duration, time: Duration) {
 }
 
 pub fn exchange() {
+    let _awake = Awake::new();
     let devices = Devices::start();
     let (mut bare, mut own, mut cycles) = (Vec::new(), Vec::new(), Vec::new());
     // In turns, so that a slow spell of the machine hits both.
-    for _ in 0..3 {
+    for _ in 0..5 {
         let log = devices.record(|| bare_loop(&devices, Duration::ZERO, ROUND));
         bare.extend(gaps(log.iter().map(|exchange| exchange.asked)));
         let _gateway = Program::gateway(&[&devices], PINNED, None);
@@ -54,6 +55,7 @@ pub fn exchange() {
 }
 
 pub fn jitter() {
+    let _awake = Awake::new();
     let (devices, period, time) = (Devices::start(), Duration::from_millis(70), 5 * ROUND);
     let jitter = |log: Vec<Exchange>| {
         Spread::of(gaps(cycle_starts(&log)).iter().map(|gap| gap.abs_diff(period)))
@@ -66,6 +68,7 @@ pub fn jitter() {
 }
 
 pub fn stop() {
+    let _awake = Awake::new();
     let devices = Devices::start();
     let gateway = Program::gateway(&[&devices], PINNED, None);
     let mut plc = Modbus::connect(gateway.address);

@@ -119,6 +119,30 @@ pub fn make_realtime() -> bool {
         .is_ok()
 }
 
+/// Keeps both cores from sleeping while it lives, as `idle=poll` would. Waking a virtual core
+/// can take milliseconds, which would drown what is measured.
+pub struct Awake {
+    _alive: Arc<()>,
+}
+
+impl Awake {
+    pub fn new() -> Self {
+        use thread_priority::*;
+        let alive = Arc::new(());
+        for core in [BUS_CORE, CLIENT_CORE] {
+            let alive = Arc::downgrade(&alive);
+            thread::spawn(move || {
+                pin(core);
+                let idle = ThreadSchedulePolicy::Normal(NormalThreadSchedulePolicy::Idle);
+                set_thread_priority_and_policy(thread_native_id(), ThreadPriority::Min, idle)
+                    .unwrap();
+                while alive.strong_count() > 0 {}
+            });
+        }
+        Self { _alive: alive }
+    }
+}
+
 /// When each cycle began.
 pub fn cycle_starts(log: &[Exchange]) -> impl Iterator<Item = Instant> {
     log.iter()

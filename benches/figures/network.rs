@@ -39,6 +39,7 @@ pub fn modbus() {
 }
 
 pub fn cycle_under_load() {
+    let _awake = Awake::new();
     let (devices, broker) = (Devices::start(), Program::mosquitto());
     let privileged = on_core(BUS_CORE, make_realtime);
     for keys in ["", "realtime_priority = 40"].into_iter().take(1 + usize::from(privileged)) {
@@ -58,6 +59,7 @@ pub fn cycle_under_load() {
 }
 
 pub fn reply_to_subscriber() {
+    let _awake = Awake::new();
     let (devices, broker) = (Devices::start(), Program::mosquitto());
     let _gateway = Program::gateway(&[&devices], "", Some(&broker));
     let (client, mut connection) = load::mqtt(&broker, "subscriber");

@@ -69,9 +69,6 @@ impl Daemon {
         let watchdog = config.modbus.as_ref().map_or(Duration::ZERO, |modbus| modbus.watchdog);
 
         let mut interfaces = JoinSet::new();
-        if let Some((listener, config)) = modbus.zip(config.modbus) {
-            interfaces.spawn(modbus::serve(listener, config, gateway.clone()));
-        }
         if let Some((listener, config)) = http.zip(config.http) {
             interfaces.spawn(http::serve(listener, routes, config, gateway.clone()));
         }
@@ -84,6 +81,10 @@ impl Daemon {
         // They subscribe to the events when they first run.
         task::yield_now().await;
         threads.start(watchdog)?;
+        // Only now, so that a crowd of waiting PLCs cannot take the descriptors that the buses need.
+        if let Some((listener, config)) = modbus.zip(config.modbus) {
+            interfaces.spawn(modbus::serve(listener, config, gateway.clone()));
+        }
         Ok(Self { modbus_address, http_address, gateway, threads, interfaces, closing, signals })
     }
 

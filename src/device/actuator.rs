@@ -1,7 +1,7 @@
 //! The parameters of the actuators: what all four share, and what each pair adds.
 
 use super::Class::{Bus, Controller, Display, General, Standard};
-use super::Effect::{Checks, Connection, Scaling};
+use super::Effect::{Checks, Connection, Inputs, Scaling};
 use super::Parameter as P;
 use super::Route::{self, Binary, FaultMemory, Info, Long, Reading, Word};
 
@@ -117,11 +117,11 @@ pub const AG25: &[P] = &[
     P::new(0xE2, "positioning_deceleration", "Braking ramp of a move; 101 copies the acceleration").number(1, 101, 101).unit("%").stored(Controller).only_via(Word(44)),
     P::new(0xE3, "led_function", "What LEDs 5 to 8 show").choice(&["drive state", "digital inputs"], 0).stored(Standard).only_via(Word(45)),
     P::new(0xE4, "network_options", "Bits: 0 SHICP, 1 web server, 2 its parameter access, 3 FTP, 4 FTP administrator, 5 alarms, 6 automatic reset").number(0, 65_535, 15).stored(General).only_via(Word(61)),
-    P::new(0xE5, "input_1_function", "Digital input 1").choice(INPUT_FUNCTIONS, 0).stored(Standard).only_via(Word(49)),
-    P::new(0xE6, "input_2_function", "Digital input 2").choice(INPUT_FUNCTIONS, 0).stored(Standard).only_via(Word(50)),
-    P::new(0xE7, "input_3_function", "Digital input 3").choice(INPUT_FUNCTIONS, 0).stored(Standard).only_via(Word(51)),
-    P::new(0xE8, "input_4_function", "Digital input 4").choice(INPUT_FUNCTIONS, 0).stored(Standard).only_via(Word(52)),
-    P::new(0xE9, "input_polarity", "A set bit makes its input active low").number(0, 15, 0).stored(Standard).only_via(Word(54)),
+    P::new(0xE5, "input_1_function", "Digital input 1").choice(INPUT_FUNCTIONS, 0).stored(Standard).effect(Inputs).only_via(Word(49)),
+    P::new(0xE6, "input_2_function", "Digital input 2").choice(INPUT_FUNCTIONS, 0).stored(Standard).effect(Inputs).only_via(Word(50)),
+    P::new(0xE7, "input_3_function", "Digital input 3").choice(INPUT_FUNCTIONS, 0).stored(Standard).effect(Inputs).only_via(Word(51)),
+    P::new(0xE8, "input_4_function", "Digital input 4").choice(INPUT_FUNCTIONS, 0).stored(Standard).effect(Inputs).only_via(Word(52)),
+    P::new(0xE9, "input_polarity", "A set bit makes its input active low").number(0, 15, 0).stored(Standard).effect(Inputs).only_via(Word(54)),
     P::new(0xEA, "output_function", "Digital output").choice(&["general use", "fault", "in position", "always on"], 0).stored(Standard).only_via(Word(46)),
     P::new(0xEB, "output_polarity", "Bit 0 makes the output active low").number(0, 15, 0).stored(Standard).only_via(Word(48)),
     P::new(0xEC, "digital_output", "The output, while in general use").choice(OFF_ON, 0).only_via(Word(60)),

@@ -62,6 +62,8 @@ pub enum Effect {
     Scaling,
     /// After its next restart, the device no longer answers as before.
     Connection,
+    /// It can make a digital input that is already active start the axis.
+    Inputs,
 }
 
 /// The service protocol's commands for a parameter.
@@ -127,6 +129,15 @@ impl Parameter {
             (address::PROGRAMMING_LOCK, _) => 2,
             (_, Effect::Scaling) | (address::INPUT_POLARITY, _) => 0,
             _ => 1,
+        }
+    }
+
+    /// Why a write has to be confirmed, if it has to.
+    pub fn risk(&self) -> Option<&'static str> {
+        match self.effect {
+            Effect::Connection => Some("the gateway may lose the device at its next restart"),
+            Effect::Inputs => Some("an input that is active may start the axis"),
+            Effect::None | Effect::Checks | Effect::Scaling => None,
         }
     }
 

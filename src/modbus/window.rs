@@ -9,7 +9,7 @@ use super::exception;
 use super::map::{Block, Span, WINDOW, WINDOW_SIZE};
 use super::service::Session;
 use crate::config::Access;
-use crate::device::{Direction, Effect, Gear, Model, Parameter, Protocol, SystemCommand, address};
+use crate::device::{Direction, Gear, Model, Parameter, Protocol, SystemCommand, address};
 use crate::image::{Answer, NodeCommand, NodeId, Outcome};
 
 /// The gateway runs the programming lock and the freeze itself, and a read of a fault counter
@@ -49,7 +49,7 @@ pub fn is_writable(parameter: &Parameter, protocol: Protocol) -> bool {
     let lowest = *parameter.range(gear).start();
     !HIDDEN.contains(&parameter.address)
         && parameter.address != address::SET_POINT
-        && parameter.effect != Effect::Connection
+        && parameter.risk().is_none()
         && parameter.check_write(lowest.into(), gear, protocol).is_ok()
 }
 
@@ -128,7 +128,7 @@ impl Session {
         let is_pinned = |(name, pinned): &(String, i64)| {
             *pinned != i64::from(value) && model.find_parameter(name) == Ok(parameter)
         };
-        if parameter.effect == Effect::Connection {
+        if parameter.risk().is_some() {
             Err(IllegalFunction)
         } else if !is_writable(parameter, protocol)
             || buses.config(node).parameters.iter().any(is_pinned)

@@ -1,32 +1,23 @@
 //! A timer that is exact to microseconds. tokio's own rounds up to the millisecond.
 
 use std::io;
-use std::os::fd::{AsFd, AsRawFd, RawFd};
 use std::time::{Duration, Instant};
 
 use nix::sys::timerfd::{ClockId, Expiration, TimerFd, TimerFlags, TimerSetTimeFlags};
-use tokio::io::Interest;
-use tokio::io::unix::AsyncFd;
+
+use super::readiness::{self, Readable};
 
 pub struct Alarm {
-    timer: AsyncFd<Timer>,
+    timer: Readable<TimerFd>,
     set_for: Option<Instant>,
 }
 
-struct Timer(TimerFd);
-
-impl AsRawFd for Timer {
-    fn as_raw_fd(&self) -> RawFd {
-        self.0.as_fd().as_raw_fd()
-    }
-}
-
 impl Alarm {
-    #[expect(deprecated, reason = "its successor is unsafe, and `Timer` owns its descriptor")]
+    /// Needs a tokio runtime.
     pub fn new() -> io::Result<Self> {
         let flags = TimerFlags::TFD_CLOEXEC | TimerFlags::TFD_NONBLOCK;
-        let timer = Timer(TimerFd::new(ClockId::CLOCK_MONOTONIC, flags)?);
-        Ok(Self { timer: AsyncFd::with_interest(timer, Interest::READABLE)?, set_for: None })
+        let timer = readiness::watch(TimerFd::new(ClockId::CLOCK_MONOTONIC, flags)?)?;
+        Ok(Self { timer, set_for: None })
     }
 
     /// Returns at `time` or before. An earlier alarm is left to ring, which spares most

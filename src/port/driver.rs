@@ -54,8 +54,7 @@ impl Driver {
         }
     }
 
-    pub async fn run(mut self) -> io::Result<()> {
-        let mut alarm = Alarm::new()?;
+    pub async fn run(mut self, mut alarm: Alarm) -> io::Result<()> {
         let mut buffer = [0; 256];
         let mut until = Instant::now();
         loop {

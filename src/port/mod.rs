@@ -5,6 +5,7 @@ mod bus;
 mod buses;
 mod driver;
 mod ioctl;
+mod readiness;
 mod serial;
 mod threads;
 

@@ -11,6 +11,7 @@ use nix::unistd::Pid;
 use thread_priority::{RealtimeThreadSchedulePolicy, ThreadPriority, ThreadSchedulePolicy};
 use tokio::sync::{broadcast, mpsc, watch};
 
+use super::alarm::Alarm;
 use super::driver::Driver;
 use super::{Bus, Buses};
 use crate::config::BusConfig;
@@ -53,12 +54,17 @@ impl BusThreads {
         for (bus, requests) in self.waiting.drain(..) {
             let buses = self.buses.clone();
             let runtime = tokio::runtime::Builder::new_current_thread().enable_io().build()?;
+            let alarm = {
+                let _context = runtime.enter();
+                Alarm::new()?
+            };
             let thread = thread::Builder::new().name(format!("bus {}", bus.config.name));
             self.running.push(thread.spawn(move || {
                 let name = bus.config.name.clone();
                 set_scheduling(&bus.config);
-                let run =
-                    || runtime.block_on(Driver::new(bus, buses.clone(), requests, watchdog).run());
+                let run = || {
+                    runtime.block_on(Driver::new(bus, buses.clone(), requests, watchdog).run(alarm))
+                };
                 let cause = match panic::catch_unwind(panic::AssertUnwindSafe(run)) {
                     Ok(Ok(())) => return,
                     Ok(Err(error)) => error.to_string(),

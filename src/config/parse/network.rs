@@ -96,8 +96,13 @@ pub fn http(mut section: Section) -> HttpConfig {
 pub fn refuse_clashes(config: &Config, root: &Section) {
     if let (Some(modbus), Some(http)) = (&config.modbus, &config.http) {
         let (one, other) = (modbus.listen, http.listen);
-        if one == other && one.port() != 0 {
-            root.complain(format!("[modbus] and [http] both `listen` on {one}; change one"));
+        let overlap =
+            one.ip() == other.ip() || one.ip().is_unspecified() || other.ip().is_unspecified();
+        if let port @ 1.. = one.port()
+            && port == other.port()
+            && overlap
+        {
+            root.complain(format!("[modbus] and [http] both `listen` on port {port}; change one"));
         }
     }
     if let (Some(mqtt), Some(sparkplug)) = (&config.mqtt, &config.sparkplug) {

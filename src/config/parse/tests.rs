@@ -101,6 +101,7 @@ fn bad_gateway_settings_are_refused_with_what_is_allowed() {
         ("modbus.writers = ['192.0.2.7/24']", "\"192.0.2.7\", or a whole network"),
         ("modbus = { watchdog_ms = 5000, idle_timeout_s = 1 }", "not be shorter"),
         ("modbus.listen = '127.0.0.1:8080'\n[http]", "both `listen`"),
+        ("modbus.listen = '0.0.0.0:8080'\n[http]", "both `listen`"),
         ("mqtt.prefix = 'a//b'", "an empty level"),
         ("mqtt.ca_file = 'ca.pem'", "use an mqtts:// `url`"),
         ("mqtt = { url = 'mqtts://a', cert_file = 'c' }", "go together"),

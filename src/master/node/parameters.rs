@@ -94,11 +94,9 @@ impl Node {
         if let Some(action) = SystemCommand::from_write(address, value) {
             return system(device, action, confirm);
         }
-        if effect == Effect::Connection && !confirm {
-            return Code::ConfirmationRequired.err(format!(
-                "with another `{name}` the gateway loses the device at its next restart; \
-                 add `\"confirm\": true`"
-            ));
+        if let Some(risk) = parameter.risk().filter(|_| !confirm) {
+            return Code::ConfirmationRequired
+                .err(format!("with another `{name}` {risk}; add `\"confirm\": true`"));
         }
         if self.session.pinned.value(address).is_some_and(|pinned| pinned != value) {
             return Code::ReadOnly

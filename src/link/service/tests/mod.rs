@@ -10,7 +10,7 @@ use self::rig::{Meddler, Rig, move_to, once, untouched};
 use crate::config::{Echo, StopMode};
 use crate::device::{ActuatorControl as Control, IndicatorControl, IndicatorStatus};
 use crate::device::{ActuatorStatus, Model, Protocol, SystemCommand, SystemStatus};
-use crate::image::{Heading, Link, NodeCommand, Outcome};
+use crate::image::{Code, Heading, Link, NodeCommand, Outcome};
 use crate::simulator::{Event, Key, Motion};
 use crate::testing::seeded;
 
@@ -433,5 +433,15 @@ proptest! {
         rig.inbound = Box::new(move |bytes| if !bytes.is_empty() { bytes.clone_from(&reply) });
         rig.run(2000);
         prop_assert_eq!(rig.image().link, Link::Offline);
+    }
+}
+
+#[test]
+fn a_write_that_could_let_an_input_start_the_axis_has_to_be_confirmed() {
+    let mut rig = Rig::new("AG25,digital_inputs=1");
+    for parameter in ["input_1_function", "input_polarity"] {
+        let write = NodeCommand::Write { parameter: parameter.into(), value: 3, confirm: false };
+        let code = rig.command(write).problem().map(|problem| problem.code);
+        assert_eq!(code, Some(Code::ConfirmationRequired));
     }
 }

@@ -15,7 +15,8 @@ const EXCHANGES_PER_SEED: u64 = 10_000;
 /// `SN5GATE_SEED` sets the first seed, and `SN5GATE_EXCHANGES` how long to go on.
 #[test]
 fn no_start_without_a_fresh_request_and_no_stop_is_lost() {
-    let setting = |name, default| env::var(name).map_or(default, |text| text.parse().expect(name));
+    let setting =
+        |name, default: u64| env::var(name).map_or(default, |text| text.parse().expect(name));
     let (first, exchanges) = (setting("SN5GATE_SEED", 0), setting("SN5GATE_EXCHANGES", 200_000));
     let seeds = first..first + exchanges.div_ceil(EXCHANGES_PER_SEED);
     let (remaining, total) = (Mutex::new(seeds.clone()), Mutex::new(Tally::default()));
