@@ -1,6 +1,6 @@
 //! Clients.
 
-use std::io::{Read, Write};
+use std::io::{ErrorKind, Read, Write};
 use std::net::{SocketAddr, TcpStream};
 use std::thread;
 use std::time::{Duration, Instant};
@@ -22,10 +22,14 @@ impl Modbus {
         self.0.write_all(&[0, 1, 0, 0, 0, 6, 1, 3, 0, 0, 0, 125]).unwrap();
     }
 
-    pub fn take_image(&mut self) {
+    /// False if the connection does not block, and the reply is not there yet.
+    pub fn take_image(&mut self) -> bool {
         let mut reply = [0; 259];
-        self.0.read_exact(&mut reply).unwrap();
-        assert_eq!(reply[7..9], [3, 250]);
+        match self.0.read(&mut reply) {
+            Err(error) if error.kind() == ErrorKind::WouldBlock => return false,
+            length => assert_eq!((length.unwrap(), reply[7], reply[8]), (259, 3, 250)),
+        }
+        true
     }
 
     /// Returns when the request was sent.
@@ -40,19 +44,24 @@ impl Modbus {
     }
 }
 
-/// 16 connections, each with one read of 125 registers in flight. Returns reads a second.
-pub fn read_flat_out(address: SocketAddr, time: Duration) -> f64 {
+/// 16 connections, each with one read of 125 registers in flight. Returns the number of reads.
+///
+/// It never sleeps, because waking it would cost the server more than a read does.
+pub fn read_flat_out(address: SocketAddr, time: Duration) -> u32 {
     let mut clients: Vec<_> = (0..16).map(|_| Modbus::connect(address)).collect();
-    clients.iter_mut().for_each(Modbus::ask_for_image);
+    for client in &mut clients {
+        client.0.set_nonblocking(true).unwrap();
+        client.ask_for_image();
+    }
     let (start, mut reads) = (Instant::now(), 0);
     while start.elapsed() < time {
         for client in &mut clients {
-            client.take_image();
+            while !client.take_image() {}
             client.ask_for_image();
             reads += 1;
         }
     }
-    f64::from(reads) / start.elapsed().as_secs_f64()
+    reads
 }
 
 pub fn mqtt(broker: &Program, name: &str) -> (Client, Connection) {

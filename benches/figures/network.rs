@@ -25,16 +25,22 @@ pub fn modbus() {
     let devices = Devices::start();
     let (mut baseline, mut own) = (Vec::new(), Vec::new());
     for _ in 0..5 {
-        let rate =
-            |server: Program| on_core(CLIENT_CORE, || load::read_flat_out(server.address, ROUND));
-        baseline.push(rate(on_core(BUS_CORE, Program::libmodbus)));
-        own.push(rate(on_core(BUS_CORE, || Program::gateway(&[&devices], "", None))));
+        let measure = |server: Program| {
+            let used = server.processor_time();
+            let reads = on_core(CLIENT_CORE, || load::read_flat_out(server.address, ROUND));
+            (reads, (server.processor_time() - used) / reads)
+        };
+        baseline.push(measure(on_core(BUS_CORE, Program::libmodbus)));
+        own.push(measure(on_core(BUS_CORE, || Program::gateway(&[&devices], "", None))));
     }
-    let [baseline, own] = [baseline, own].map(|mut rates| {
-        rates.sort_by(f64::total_cmp);
-        rates[rates.len() / 2]
-    });
-    println!("  reads a second: libmodbus {baseline:.0}, gateway {own:.0}");
+    let [baseline, own] =
+        [("libmodbus:", baseline), ("gateway:  ", own)].map(|(name, mut rounds)| {
+            rounds.sort();
+            let (reads, cost) = rounds[rounds.len() / 2];
+            let rate = f64::from(reads) / ROUND.as_secs_f64();
+            println!("  {name} {rate:.0} reads a second, {cost:.1?} of processor time each");
+            rate
+        });
     println!("  ratio: {:.3}; at least 1.2: {}", own / baseline, verdict(own >= 1.2 * baseline));
 }
 

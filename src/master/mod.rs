@@ -47,6 +47,8 @@ pub struct Master {
     /// The client whose watchdog has lapsed.
     tripped: Option<IpAddr>,
     supervised: Instant,
+    /// Nothing can have changed since the last supervision, which spares the next.
+    just_sent: bool,
     closing: bool,
     image: BusImage,
     /// The image has changed in more than counters and times since it was last taken.
@@ -75,6 +77,7 @@ impl Master {
             awaited_stops: VecDeque::new(),
             tripped: None,
             supervised: now,
+            just_sent: false,
             closing: false,
             image: BusImage {
                 nodes: vec![NodeImage::default(); config.nodes.len()],
@@ -121,6 +124,7 @@ impl Master {
     }
 
     pub fn sent(&mut self, now: Instant) {
+        self.just_sent = now - self.supervised < Duration::from_millis(1);
         if let Some(link) = &mut self.link {
             link.sent(now);
         }
@@ -146,7 +150,9 @@ impl Master {
                 },
                 _ => None,
             };
-            self.supervise(now);
+            if !mem::take(&mut self.just_sent) || wait.is_none() {
+                self.supervise(now);
+            }
             if let Some(until) = wait.or_else(|| self.begin_exchange()) {
                 let nodes = self.nodes.iter().filter_map(|node| node.deadline(&self.cx));
                 return Step::Wait(
@@ -189,6 +195,10 @@ impl Master {
         (image.cycles, image.cycle_time) = (statistics.cycles, statistics.last);
         (image.longest_cycle, image.overruns) = (statistics.longest, statistics.overruns);
         (image, mem::take(&mut self.news))
+    }
+
+    pub fn is_exchanging(&self) -> bool {
+        self.in_flight.is_some()
     }
 
     pub fn take_outbox(&mut self) -> Outbox {

@@ -16,6 +16,8 @@ use crate::image::{NodeCommand, Origin, Pending};
 use crate::master::{Master, Request, Step};
 use crate::protocol::Telegram;
 
+/// A changed value is published at once. Counters and timestamps alone can wait this long.
+const REFRESH_INTERVAL: Duration = Duration::from_millis(10);
 const REOPEN_INTERVAL: Duration = Duration::from_millis(250);
 
 /// A stop is in the device long before this. What is left then is the rest of a slow ramp.
@@ -29,8 +31,8 @@ pub struct Driver {
     port: Option<Serial>,
     reopen_at: Instant,
     leave_by: Option<Instant>,
-    /// How many exchanges the published image counts.
-    published: u64,
+    /// How many exchanges the published image counts, and when it was published.
+    published: (u64, Instant),
 }
 
 impl Driver {
@@ -50,7 +52,7 @@ impl Driver {
             port: None,
             reopen_at: now,
             leave_by: None,
-            published: 0,
+            published: (0, now),
         }
     }
 
@@ -69,7 +71,7 @@ impl Driver {
             self.open_port(now);
             self.take_requests(now);
             until = self.transmit(now);
-            self.publish();
+            self.publish(now);
             if self.leave_by.is_some_and(|limit| now >= limit || self.master.is_at_rest()) {
                 return Ok(());
             }
@@ -158,10 +160,12 @@ impl Driver {
     }
 
     /// Runs while the request is on the wire, where it costs the cycle nothing.
-    fn publish(&mut self) {
+    fn publish(&mut self, now: Instant) {
+        let (exchanges, at) = self.published;
+        let due = !self.master.is_exchanging() || now - at >= REFRESH_INTERVAL;
         let (image, news) = self.master.image();
-        if news || image.counters.exchanges != self.published {
-            self.published = image.counters.exchanges;
+        if news || due && image.counters.exchanges != exchanges {
+            self.published = (image.counters.exchanges, now);
             self.bus.image.store(Arc::new(image.clone()));
         }
         if news {

@@ -11,6 +11,8 @@ use crate::master::node::{Need, Node};
 const EXTRAS: u32 = 48;
 /// The most exchanges that lead up to a start.
 const HANDSHAKE: u32 = 4;
+/// A command's two steps pay in advance for the start and the stop, which never wait for credit.
+const STEP_COST: u32 = 3;
 const BACKGROUND_INTERVAL: Duration = Duration::from_millis(20);
 /// A fixed cycle without any slack is overrun this often for parameter traffic.
 const STARVED: Duration = Duration::from_millis(500);
@@ -51,12 +53,14 @@ impl Schedule {
                 Some(Need::SetPoint) => self.cycle.given_set_point & 1 << index == 0,
                 _ => false,
             };
-            wanted && (in_slack || self.command_credit > 0 || nodes[index].has_plc())
+            wanted && (in_slack || self.command_credit >= STEP_COST || nodes[index].has_plc())
         })?;
         let node = &nodes[index];
         let last_step = node.need(now) == Some(Need::SetPoint);
         self.cycle.given_set_point |= u32::from(last_step) << index;
-        self.command_credit = self.command_credit.saturating_sub((!node.has_plc()).into());
+        if !in_slack && !node.has_plc() {
+            self.command_credit -= if last_step { 1 } else { STEP_COST };
+        }
         // Staying with a node finishes its handshake soonest, but it cannot keep the turn for ever.
         self.extras_in_a_row =
             if index == self.next_extra { self.extras_in_a_row % HANDSHAKE + 1 } else { 1 };

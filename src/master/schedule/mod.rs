@@ -16,9 +16,9 @@ use crate::device::address::FREEZE;
 use crate::link::Exchange;
 use crate::protocol::{Operation, Telegram};
 
-/// Commands may use this many at once: enough to start every axis twice. Under a flood they
-/// get one a cycle.
-const COMMAND_BURST: u32 = 256;
+/// Commands may use this many exchanges at once: enough to start every axis twice. Under a flood
+/// they get one a cycle.
+const COMMAND_BURST: u32 = 512;
 /// The share of the time that absent nodes may cost, a little under the promised tenth.
 const PROBE_SHARE: f64 = 0.095;
 const INCHING_INTERVAL: Duration = Duration::from_millis(30);
@@ -179,12 +179,14 @@ impl Schedule {
 
     fn within_cycle(&mut self, nodes: &mut [Node], cx: &Context) -> Option<Turn> {
         let now = cx.now;
-        let (node, exchange, class) = if let Some(index) = self.stop(nodes, now) {
+        let (node, exchange, class) = if let Some(index) = Self::next_stop(nodes, now) {
             (index, nodes[index].serve(now), Class::Regular)
         } else if let Some(index) = self.overdue(nodes) {
             self.cycle.polled |= 1 << index;
             (index, nodes[index].poll(now), Class::Regular)
-        } else if let Some(index) = self.follow_up(nodes, now) {
+        } else if let Some(index) =
+            nodes.iter().position(|node| node.need(now) == Some(Need::FollowUp))
+        {
             (index, nodes[index].serve(now), Class::Regular)
         } else if !mem::take(&mut self.watched_inching)
             && let Some(turn) = self.watch_inching(nodes, now)
@@ -208,23 +210,15 @@ impl Schedule {
         Some(Turn::Ask(Slot { node: Some(node), began: now, class }, exchange))
     }
 
-    fn stop(&mut self, nodes: &[Node], now: Instant) -> Option<usize> {
+    fn next_stop(nodes: &[Node], now: Instant) -> Option<usize> {
         let stops = nodes.iter().enumerate().filter(|(_, node)| node.need(now) == Some(Need::Stop));
-        let (index, _) = stops.min_by_key(|(_, node)| node.stop_rank())?;
-        self.command_credit = self.command_credit.saturating_sub(1);
-        Some(index)
+        stops.min_by_key(|(_, node)| node.stop_rank()).map(|(index, _)| index)
     }
 
     /// When many nodes die at once, a moving axis is not left to wait for all their timeouts.
     fn overdue(&self, nodes: &[Node]) -> Option<usize> {
         let waiting = |node: &Node| node.last_asked() < self.last_first_miss;
         nodes.iter().position(|node| waiting(node) && node.is_answering() && node.may_move())
-    }
-
-    fn follow_up(&mut self, nodes: &[Node], now: Instant) -> Option<usize> {
-        let index = nodes.iter().position(|node| node.need(now) == Some(Need::FollowUp))?;
-        self.command_credit = self.command_credit.saturating_sub(1);
-        Some(index)
     }
 
     /// A held inching bit would start a restarted device anew. Asked this often, the device
