@@ -28,16 +28,6 @@ fn check(content: impl AsRef<[u8]>) -> (i32, String, String) {
 }
 
 #[test]
-fn the_shipped_examples_are_valid() {
-    for name in ["minimal.toml", "full.toml"] {
-        let (status, report, errors) =
-            check_file(&Path::new(env!("CARGO_MANIFEST_DIR")).join("config").join(name));
-        assert_eq!(status, 0, "{errors}");
-        assert!(report.contains("is valid"), "{report}");
-    }
-}
-
-#[test]
 fn the_budget_of_a_full_bus_is_printed() {
     let nodes: String = (0..32).map(|at| format!("[[bus.node]]\naddress = {at}\n")).collect();
     let (_, report, _) =

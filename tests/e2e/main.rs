@@ -7,6 +7,7 @@ mod daemon;
 mod demo;
 mod health;
 mod http;
+mod manual;
 mod modbus;
 mod mqtt;
 mod recipes;

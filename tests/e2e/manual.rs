@@ -26,7 +26,10 @@ fn between<'a>(text: &'a str, start: &'a str, end: &'a str) -> impl Iterator<Ite
 #[track_caller]
 fn assert_valid(file: &Path, source: &Path) {
     let mut check = sn5gate();
-    check.args(["check", "--config"]).arg(file).env("CREDENTIALS_DIRECTORY", file.parent().unwrap());
+    check
+        .args(["check", "--config"])
+        .arg(file)
+        .env("CREDENTIALS_DIRECTORY", file.parent().unwrap());
     let output = check.output().unwrap();
     assert!(output.status.success(), "{source:?}: {}", String::from_utf8_lossy(&output.stderr));
 }
@@ -36,16 +39,23 @@ fn every_configuration_passes_check() {
     files("config", "toml").iter().for_each(|file| assert_valid(file, file));
     let folder = TempDir::new().unwrap();
     let (file, mut checked) = (folder.path().join("sn5gate.toml"), 0);
-    for secret in ["token", "http-token", "mqtt-password"] {
+    for secret in ["token", "mqtt-password"] {
         fs::write(folder.path().join(secret), "0123456789abcdef").unwrap();
     }
     let bus = "[[bus]]\nport = 'port'\n[[bus.node]]\naddress = 31\n";
     for (path, text) in pages() {
         let whole = between(&text, "```toml\n", "```").map(str::to_owned);
         // A fragment is some sections, or some more keys of the last node.
-        let completed = between(&text, "```toml fragment\n", "```").map(|part| format!("{bus}{part}"));
+        let completed =
+            between(&text, "```toml fragment\n", "```").map(|part| format!("{bus}{part}"));
         for configuration in whole.chain(completed) {
-            fs::write(&file, configuration).unwrap();
+            // Certificates would have to exist. The TLS tests make some, and use these keys.
+            let is_certificate = |line: &&str| {
+                ["ca_file", "cert_file", "key_file"].iter().any(|key| line.starts_with(key))
+            };
+            let lines: Vec<_> =
+                configuration.lines().filter(|line| !is_certificate(line)).collect();
+            fs::write(&file, lines.join("\n")).unwrap();
             assert_valid(&file, &path);
             checked += 1;
         }
