@@ -23,6 +23,7 @@ const GOODBYE: Duration = Duration::from_secs(2);
 
 /// A running gateway.
 #[derive(Debug)]
+#[cfg_attr(not(feature = "demo"), expect(dead_code, reason = "only the demo asks for addresses"))]
 pub struct Daemon {
     pub modbus_address: Option<SocketAddr>,
     pub http_address: Option<SocketAddr>,
