@@ -147,10 +147,12 @@ impl Motion {
         }
     }
 
-    /// Something else came between the preparation and the start.
+    /// Another telegram comes between those of the start, and must not carry a start bit.
     pub fn disarm(&mut self) {
-        if self.phase == Phase::Armed {
-            self.phase = Phase::Prepare(None);
+        match self.phase {
+            Phase::Armed => self.phase = Phase::Prepare(None),
+            Phase::Edge => self.lower_edge(false),
+            _ => {}
         }
     }
 
@@ -193,10 +195,10 @@ impl Motion {
     }
 
     pub fn missed(&mut self) {
-        self.disarm();
         if self.phase == Phase::Edge {
             self.lower_edge(true);
         }
+        self.disarm();
     }
 
     /// After a gap that could hide a restart, no motion bit may go out again.
@@ -263,7 +265,8 @@ impl Motion {
         };
         let arrived = settings.is_near(actual, target)
             && match self.travel {
-                Travel::Step => actual != self.origin || still > SETTLING,
+                // Below 2 rpm no status bit shows that a step is still under way.
+                Travel::Step => still > SETTLING || actual == target && actual != self.origin,
                 _ => status.contains(Status::IN_WINDOW),
             };
         if active {

@@ -116,9 +116,10 @@ impl Node {
             self.interrupt(problem, cx);
         }
         // An acknowledgement that was already on its way can clear a fault that nobody saw.
-        let locked_now =
-            self.is_actuator() && (self.status() - before).contains(Status::SWITCH_LOCK);
-        if locked_now && self.session.drive.motion.is_some() {
+        let acknowledging = self.session.word.sent() & ActuatorControl::ACKNOWLEDGE.bits() != 0;
+        let locked_anew =
+            self.is_switch_locked() && (acknowledging || !before.contains(Status::SWITCH_LOCK));
+        if locked_anew && self.session.drive.motion.is_some() {
             self.interrupt(Code::Fault.with("a fault has come and been acknowledged"), cx);
         }
         if self.stage == Stage::Starting && self.is_active() && !self.session.drive.is_halting() {

@@ -49,6 +49,9 @@ impl Node {
             None => {}
             Some(Ok(())) => {
                 self.acknowledge_to_plc(cx);
+                if self.session.drive.motion.is_some_and(|motion| motion.travel.is_held()) {
+                    self.clear_bits(Control::empty(), cx);
+                }
                 self.session.drive.motion = None;
                 self.end_task(Outcome::DONE, cx);
             }

@@ -74,6 +74,7 @@ impl Node {
         let session = &self.session;
         session.drive.motion.is_some()
             || session.word.is_pulsing()
+            || self.task.as_ref().is_some_and(|task| task.held_until().is_some())
             || !self.waiters.is_empty()
             || !self.jobs.is_empty()
     }

@@ -5,7 +5,7 @@ use crate::config::{Access, StopMode};
 use crate::device::Model;
 use crate::device::address::*;
 use crate::image::{Code, EventKind, Heading, Link, NodeCommand, Origin, Outcome};
-use crate::protocol::Operation;
+use crate::protocol::{Operation, Telegram};
 use crate::simulator::Quirks;
 
 const JOG: NodeCommand = NodeCommand::Jog { heading: Heading::Positive, hold: ms(200) };
@@ -218,6 +218,27 @@ fn a_step_travels_its_distance_once() {
 }
 
 #[test]
+fn a_step_too_slow_for_the_moving_bit_is_not_cut_short() {
+    let mut rig = Rig::new("0=AG05,step_distance=30,inching_speed=1");
+    assert_eq!(rig.command(0, NodeCommand::Step), Outcome::DONE);
+    assert_eq!(rig.device(0).position(), 30);
+}
+
+#[test]
+fn a_jog_lapses_even_while_its_fault_is_still_being_read() {
+    let mut rig = Rig::new("0=AG05");
+    hold(&mut rig, &JOG, 2);
+    let last = rig.send(0, JOG);
+    rig.device(0).trip(0x0B);
+    rig.sabotage(
+        |sent| sent.parameter == FAULT_COUNT,
+        |wire| wire.device_mut(0).unwrap().mute(true),
+    );
+    rig.until(|rig| !rig.node(0).online());
+    assert_eq!(verdict(rig.finish(last)), failed(Code::Offline));
+}
+
+#[test]
 fn a_restart_that_costs_no_reply_fails_the_move() {
     for mut rig in Rig::each_quirk("0=AG05") {
         let travel = rig.start_move(0, 9000);
@@ -326,4 +347,19 @@ fn a_jog_left_behind_by_a_crash_ends_soon_even_if_too_slow_to_show() {
         assert_eq!(rig.device(31).control_word(), 0);
         assert!(took < ms(700), "{took:?}");
     }
+}
+
+#[test]
+fn a_second_reset_that_clears_a_second_fault_cancels_the_move_between_them() {
+    let mut rig = Rig::new("0=AG05");
+    let acknowledges = |sent: &Telegram| sent.word & 0x20 != 0;
+    rig.device(0).trip(0x0B);
+    rig.until(|rig| rig.node(0).fault.is_some());
+    let _first = rig.send(0, NodeCommand::Reset);
+    rig.sabotage(acknowledges, |_| {});
+    let _second = rig.send(0, NodeCommand::Reset);
+    rig.next_telegram();
+    let travel = rig.send(0, go(500));
+    rig.sabotage(acknowledges, |wire| wire.device_mut(0).unwrap().trip(0x0B));
+    assert_eq!((verdict(rig.finish(travel)), rig.device(0).starts()), (failed(Code::Fault), 0));
 }

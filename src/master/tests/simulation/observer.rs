@@ -5,6 +5,7 @@
 
 use std::time::{Duration, Instant};
 
+use crate::device::ActuatorControl as Control;
 use crate::simulator::{Event, Motion, StopCause};
 
 /// For a stop to reach a device that has just come back: the probe, its model and its set point
@@ -120,15 +121,15 @@ impl Observer {
 
     /// The documented limit: a restart that costs at most one reply goes unseen, and a bit that
     /// is still held then starts its motion again.
-    pub fn unseen_restart(&mut self, was_running: Option<Motion>) {
-        if let Some(motion @ (Motion::Step | Motion::Speed(_))) = was_running {
-            self.permit(permit_for(motion));
+    pub fn unseen_restart(&mut self, last_word: Control) {
+        if last_word.contains(Control::STEP) {
+            self.permit(Permit::Start(Motion::Step));
+        }
+        // At 0 rpm. A move would have no permit.
+        if last_word.contains(Control::START) {
+            self.permit(Permit::Speed);
             self.request_speed(0);
         }
-    }
-
-    pub fn running(&self) -> Option<Motion> {
-        self.running.filter(|_| self.stop_due.is_none())
     }
 
     pub fn see(&mut self, event: Event, tally: &mut Tally) -> Result<(), String> {

@@ -11,9 +11,10 @@ use self::clients::{Button, PlcView, Sent};
 use super::super::rig::{Rig, ms};
 use super::observer::{Observer, Tally};
 use crate::config::StopMode;
+use crate::device::ActuatorControl;
 use crate::device::address::{LIMIT_1, OPERATING_MODE};
 use crate::protocol::Telegram;
-use crate::simulator::{Bus, Device, Motion, Quirks};
+use crate::simulator::{Bus, Device, Quirks};
 
 /// Nodes 0 to 2; node 3 is an indicator.
 const ACTUATORS: u8 = 3;
@@ -42,6 +43,7 @@ pub struct World<'a> {
 #[derive(Default)]
 struct Axis {
     observer: Observer,
+    last_word: ActuatorControl,
     outage: Option<Outage>,
     button: Option<Button>,
     plc: Option<PlcView>,
@@ -54,7 +56,6 @@ struct Outage {
     kind: OutageKind,
     until: Instant,
     missed: u32,
-    was_running: Option<Motion>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -167,6 +168,7 @@ impl<'a> World<'a> {
         self.tally.exchanges += 1;
         self.tally.damaged_telegrams += u64::from(harm.is_some());
         let axis = &mut self.axes[usize::from(telegram.node)];
+        axis.last_word = ActuatorControl::from_bits_truncate(telegram.word);
         let outage = axis.outage.as_mut().filter(|outage| outage.kind != OutageKind::Supply);
         let unreachable = outage.map(|outage| outage.missed += 1).is_some();
         if unreachable || harm.is_some() {
@@ -248,8 +250,7 @@ impl<'a> World<'a> {
         if axis.outage.is_none() {
             let longest = self.random.choice([150, 1500]).unwrap();
             let until = self.rig.now + ms(self.random.u64(100..longest));
-            axis.outage =
-                Some(Outage { kind, until, missed: 0, was_running: axis.observer.running() });
+            axis.outage = Some(Outage { kind, until, missed: 0 });
             self.tally.power_cycles += u64::from(kind == OutageKind::Power);
             self.switch(node, kind, false);
         }
@@ -264,14 +265,12 @@ impl<'a> World<'a> {
                 continue;
             };
             let shown = self.rig.node(node);
-            let observer = &mut self.axes[usize::from(node)].observer;
+            let Axis { observer, last_word, .. } = &mut self.axes[usize::from(node)];
             observer.disturbed(now);
             match outage.kind {
-                OutageKind::Supply if !shown.supplied => observer.withdraw(),
+                OutageKind::Supply if shown.online() && !shown.supplied => observer.withdraw(),
                 OutageKind::Power if outage.missed >= 2 => observer.withdraw(),
-                OutageKind::Power | OutageKind::Supply => {
-                    observer.unseen_restart(outage.was_running)
-                }
+                OutageKind::Power | OutageKind::Supply => observer.unseen_restart(*last_word),
                 OutageKind::Cable if !shown.online() && outage.missed >= 2 => observer.withdraw(),
                 OutageKind::Cable => {}
             }
@@ -329,11 +328,19 @@ impl<'a> World<'a> {
 
     #[track_caller]
     fn check(&self, verdict: Result<(), String>) {
-        let Err(violation) = verdict else { return };
-        for (time, what) in &self.trail {
-            println!("{:>10.4} {what}", time.as_secs_f64());
+        verdict.unwrap();
+    }
+}
+
+/// Whatever has failed, a check here or one in the rig, this tells how to replay it.
+impl Drop for World<'_> {
+    fn drop(&mut self) {
+        if std::thread::panicking() {
+            for (time, what) in &self.trail {
+                println!("{:>10.4} {what}", time.as_secs_f64());
+            }
+            println!("SN5GATE_SEED={}", self.seed);
         }
-        panic!("SN5GATE_SEED={}: {violation}", self.seed);
     }
 }
 
