@@ -47,8 +47,6 @@ pub struct Master {
     /// The client whose watchdog has lapsed.
     tripped: Option<IpAddr>,
     supervised: Instant,
-    /// Nothing can have changed since the last supervision, which spares the next.
-    just_sent: bool,
     closing: bool,
     image: BusImage,
     /// The image has changed in more than counters and times since it was last taken.
@@ -77,7 +75,6 @@ impl Master {
             awaited_stops: VecDeque::new(),
             tripped: None,
             supervised: now,
-            just_sent: false,
             closing: false,
             image: BusImage {
                 nodes: vec![NodeImage::default(); config.nodes.len()],
@@ -124,7 +121,6 @@ impl Master {
     }
 
     pub fn sent(&mut self, now: Instant) {
-        self.just_sent = now - self.supervised < Duration::from_millis(1);
         if let Some(link) = &mut self.link {
             link.sent(now);
         }
@@ -150,9 +146,7 @@ impl Master {
                 },
                 _ => None,
             };
-            if !mem::take(&mut self.just_sent) || wait.is_none() {
-                self.supervise(now);
-            }
+            self.supervise(now);
             if let Some(until) = wait.or_else(|| self.begin_exchange()) {
                 let nodes = self.nodes.iter().filter_map(|node| node.deadline(&self.cx));
                 return Step::Wait(

@@ -103,7 +103,7 @@ impl Node {
     pub(super) fn recheck(&mut self, parameters: &[u8]) {
         let background = &mut self.session.background;
         for &parameter in parameters {
-            if parameter == FIRMWARE || background.round.contains(&parameter) {
+            if background.round.contains(&parameter) {
                 background.want(parameter);
             }
         }

@@ -44,15 +44,6 @@ enum Course {
     Wait(Condition),
 }
 
-impl Task {
-    pub fn held_until(&self) -> Option<Instant> {
-        match self.kind {
-            TaskKind::Held { until } => Some(until),
-            TaskKind::Travel | TaskKind::Guide { .. } => None,
-        }
-    }
-}
-
 impl Node {
     /// `sent` is when the command joined the queue.
     pub fn command(
@@ -97,6 +88,14 @@ impl Node {
         cx: &mut Context,
     ) {
         self.announce(cx, EventKind::Command, format!("{} commanded {command}", origin.name));
+    }
+
+    /// When the running `jog` or `speed` lapses unless it is repeated.
+    pub(super) fn held_until(&self) -> Option<Instant> {
+        match self.task.as_ref()?.kind {
+            TaskKind::Held { until } => Some(until),
+            TaskKind::Travel | TaskKind::Guide { .. } => None,
+        }
     }
 
     pub(super) fn end_task(&mut self, outcome: Outcome, cx: &mut Context) {
@@ -210,7 +209,7 @@ impl Node {
         cx: &Context,
     ) -> Result<Course, Problem> {
         self.check_start(travel, cx)?;
-        let holding = self.task.as_ref().and_then(Task::held_until).is_some();
+        let holding = self.held_until().is_some();
         if holding && self.session.drive.motion.is_some_and(|motion| motion.travel == travel) {
             return Ok(Course::Repeat(until));
         }

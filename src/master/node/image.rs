@@ -81,7 +81,7 @@ impl Node {
     fn shown_status(&self, sample: Sample) -> u16 {
         let mut status = Status::from_bits_retain(sample.status);
         if let Some(plc) = self.plc.filter(|_| self.is_actuator()) {
-            let holds_start = plc.word.unwrap_or(0) & ActuatorControl::START.bits() != 0;
+            let holds_start = plc.holds(ActuatorControl::START);
             let taken = plc.acknowledged.is_some_and(|since| sample.at >= since);
             status.set(Status::JOB_ACKNOWLEDGED, holds_start && taken);
         }

@@ -38,10 +38,6 @@ impl Job {
         Self { procedure, kind, disruptive, written: false, paused_until: None }
     }
 
-    pub fn has_written(&self) -> bool {
-        self.written
-    }
-
     pub fn is_configuring(&self) -> bool {
         matches!(self.kind, JobKind::Configure)
     }
@@ -72,6 +68,11 @@ impl Node {
         }
     }
 
+    /// The running job has begun to change the device.
+    pub(super) fn is_writing(&self) -> bool {
+        self.jobs.front().is_some_and(|job| job.written)
+    }
+
     pub(super) fn is_rescaling(&self) -> bool {
         self.jobs.front().is_some_and(|job| job.disruptive && job.written)
     }
@@ -80,9 +81,7 @@ impl Node {
     pub(super) fn owes_locking(&self) -> bool {
         let has_lock =
             self.session.settings.model.and_then(|model| model.parameter(PROGRAMMING_MODE));
-        self.lock != Lock::Closed
-            && has_lock.is_some()
-            && !self.jobs.front().is_some_and(Job::has_written)
+        self.lock != Lock::Closed && has_lock.is_some() && !self.is_writing()
     }
 
     /// Runs the first job up to its next call, and finishes those that have none.

@@ -216,7 +216,9 @@ impl Node {
         let wanted = self.session.background.next_wanted();
         let pinned = self.session.pinned.values.iter().map(|(parameter, _)| parameter.address);
         self.session.background = Background::new(self.device(cx), pinned);
-        self.recheck(wanted.as_slice());
+        if let Some(parameter) = wanted {
+            self.session.background.want(parameter);
+        }
         self.note_identity();
         self.resume_plc();
         let name = self.session.settings.model.map_or("unknown model", Model::name);
@@ -257,7 +259,7 @@ impl Node {
 
     fn changed(&mut self, parameter: &Parameter, before: i32, value: i32, cx: &mut Context) {
         let name = parameter.name;
-        if parameter.is_stored() && !self.jobs.front().is_some_and(Job::has_written) {
+        if parameter.is_stored() && !self.is_writing() {
             let message = format!("`{name}` was changed at the device, from {before} to {value}");
             self.announce(cx, EventKind::Notice, message);
         }

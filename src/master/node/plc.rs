@@ -21,6 +21,13 @@ pub struct Plc {
     pub acknowledged: Option<Instant>,
 }
 
+impl Plc {
+    /// Whether any of these bits is set in the word that it last wrote.
+    pub fn holds(&self, bits: Control) -> bool {
+        self.word.unwrap_or(0) & bits.bits() != 0
+    }
+}
+
 const LEVELS: Control = Control::ENABLE.union(Control::PAUSE).union(Control::INVERT_KEY_LOCK);
 
 impl Node {
@@ -44,9 +51,8 @@ impl Node {
         self.requested = output.set_point.or(self.requested);
         let (Some(word), Some(plc)) = (output.control, &mut self.plc) else { return };
         let before = plc.word.replace(word);
-        let held = Control::from_bits_truncate(word);
-        plc.inhibited &= held.intersects(Control::MOTION);
-        plc.acknowledged = plc.acknowledged.filter(|_| held.contains(Control::START));
+        plc.inhibited &= plc.holds(Control::MOTION);
+        plc.acknowledged = plc.acknowledged.filter(|_| plc.holds(Control::START));
         if !self.is_drivable() {
             self.inhibit_plc();
         } else if self.is_actuator() {
@@ -134,7 +140,7 @@ impl Node {
     /// Whatever motion bit the PLC holds now is ignored until it has written them all as 0.
     pub(super) fn inhibit_plc(&mut self) {
         if let Some(plc) = &mut self.plc {
-            plc.inhibited = plc.word.unwrap_or(0) & Control::MOTION.bits() != 0;
+            plc.inhibited = plc.holds(Control::MOTION);
         }
     }
 
@@ -144,7 +150,7 @@ impl Node {
         if let Some(plc) = &mut self.plc
             && started
             && !plc.inhibited
-            && plc.word.unwrap_or(0) & Control::START.bits() != 0
+            && plc.holds(Control::START)
         {
             plc.acknowledged.get_or_insert(cx.now);
         }

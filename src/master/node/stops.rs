@@ -128,7 +128,7 @@ impl Node {
         }
         self.session.drive.motion = None;
         // The job in front may have opened the lock, and closes it if it gets to its end.
-        let begun = usize::from(self.jobs.front().is_some_and(|job| job.has_written()));
+        let begun = usize::from(self.is_writing());
         let keep = if self.stage == Stage::Starting { self.jobs.len() } else { begun };
         for job in self.jobs.split_off(keep) {
             job.fail(problem.clone(), cx);
@@ -164,11 +164,10 @@ impl Node {
             Stage::Starting if self.held().is_none() => false,
             Stage::Absent(probes) => self.farewell.is_none() || probes > 0,
             _ => {
-                let writing = self.jobs.front().is_some_and(|job| job.has_written());
                 !(self.session.drive.is_halting()
                     || self.session.word.is_urgent()
                     || self.is_active()
-                    || writing
+                    || self.is_writing()
                     || self.owes_locking())
             }
         }

@@ -65,16 +65,15 @@ impl Node {
         if self.is_absent() {
             return None;
         }
-        let hold = self.task.as_ref().and_then(|task| task.held_until());
         let tick = self.is_busy().then_some(cx.now + TICK);
-        [self.contact.deadline(cx.patience), hold, tick].into_iter().flatten().min()
+        [self.contact.deadline(cx.patience), self.held_until(), tick].into_iter().flatten().min()
     }
 
     fn is_busy(&self) -> bool {
         let session = &self.session;
         session.drive.motion.is_some()
             || session.word.is_pulsing()
-            || self.task.as_ref().is_some_and(|task| task.held_until().is_some())
+            || self.held_until().is_some()
             || !self.waiters.is_empty()
             || !self.jobs.is_empty()
     }
@@ -104,7 +103,7 @@ impl Node {
     }
 
     fn supervise_task(&mut self, cx: &mut Context) {
-        let arrived = self.is_in_position();
+        let arrived = self.task.is_some() && self.is_in_position();
         let polled = self.last_polled();
         let Some(task) = &mut self.task else { return };
         match &mut task.kind {
