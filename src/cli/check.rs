@@ -42,7 +42,7 @@ fn check_named_files(config: &Config) -> Result<Option<usize>, String> {
     if mistakes.is_empty() { recipes } else { Err(mistakes.join("\n  ")) }
 }
 
-fn brokers(config: &Config) -> impl Iterator<Item = (&str, &BrokerConfig, &str)> {
+pub(super) fn brokers(config: &Config) -> impl Iterator<Item = (&str, &BrokerConfig, &str)> {
     let mqtt = config.mqtt.iter().map(|mqtt| ("mqtt", &mqtt.broker, mqtt.access.name()));
     let sparkplug = config.sparkplug.iter();
     mqtt.chain(sparkplug.map(|edge| ("sparkplug", &edge.broker, edge.access.name())))

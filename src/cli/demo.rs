@@ -1,6 +1,6 @@
 //! `sn5gate demo`.
 
-use super::{Failure, logging};
+use super::{Failure, failed, logging, runtime};
 use crate::demo::{self, Ports};
 
 #[derive(Debug, clap::Args)]
@@ -21,7 +21,5 @@ pub fn run(Arguments { http_port, modbus_port, mqtt_port }: Arguments) -> Result
     // Only trouble is logged, so that the page's address stays on the screen.
     let _logs = logging::start(logging::Format::Text, "error,sn5gate=warn");
     let ports = Ports { http: http_port, modbus: modbus_port, mqtt: mqtt_port };
-    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
-    let result = runtime.and_then(|runtime| runtime.block_on(demo::run(ports)));
-    result.map_err(|error| Failure::Failed(error.to_string()))
+    runtime()?.block_on(demo::run(ports)).map_err(failed)
 }

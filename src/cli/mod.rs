@@ -12,11 +12,13 @@ mod run;
 mod simulate;
 mod stdout;
 
+use std::fmt::Display;
 use std::io::{self, Write};
 use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::Parser;
+use tokio::runtime::Runtime;
 
 use self::commission::{assign, backup, get, monitor, restore, scan, set};
 use crate::config::Config;
@@ -78,6 +80,14 @@ pub enum Failure {
     Usage(String),
     #[error("{0}")]
     Failed(String),
+}
+
+fn runtime() -> Result<Runtime, Failure> {
+    tokio::runtime::Builder::new_current_thread().enable_all().build().map_err(failed)
+}
+
+fn failed(cause: impl Display) -> Failure {
+    Failure::Failed(cause.to_string())
 }
 
 /// Runs the program with the arguments of this process.

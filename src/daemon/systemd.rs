@@ -35,7 +35,7 @@ pub fn stopping() {
 fn status(buses: &Buses) -> String {
     let of_each = buses.iter().map(|bus| {
         let (name, image) = (&bus.config.name, bus.image());
-        let online = image.nodes.iter().filter(|node| node.online()).count();
+        let online = image.nodes_online();
         let port = if image.port_open { "" } else { ", port closed" };
         format!("{name}: {online} of {} nodes online{port}", image.nodes.len())
     });

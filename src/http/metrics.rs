@@ -8,7 +8,7 @@ use axum::response::IntoResponse;
 use super::Shared;
 use crate::config::NodeConfig;
 use crate::gateway::Gateway;
-use crate::image::{BusImage, ChangeoverState, Counters, NodeImage, Owner};
+use crate::image::{BusImage, ChangeoverState, Counters, NodeImage};
 use crate::payload::NodeDiagnostics;
 
 /// Its name after `sn5gate_`, its help text, and its value. Counters end in `_total`.
@@ -45,7 +45,7 @@ const NODE: [Metric<ReadNode>; 9] = [
     }),
     ("fault", "1 while the node has a fault.", |_, node| live(node, node.fault.is_some().into())),
     ("plc_controlled", "1 while a PLC controls the node.", |_, node| {
-        Some(matches!(node.owner, Some(Owner::Plc(_))).into())
+        Some(node.plc_controlled().into())
     }),
     ("actual", "The actual value in the node's unit.", |config, node| {
         live(node, node.to_user(config, node.actual?))

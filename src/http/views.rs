@@ -1,7 +1,7 @@
 //! `GET`: the gateway as JSON.
 
 use std::sync::atomic::Ordering::Relaxed;
-use std::time::{Instant, SystemTime};
+use std::time::SystemTime;
 
 use axum::Json;
 use axum::extract::Path;
@@ -11,7 +11,7 @@ use serde::Serialize;
 use serde_json::{Map, Value, json};
 
 use super::Shared;
-use crate::device::{Direction, Effect, Gear};
+use crate::device::{Direction, Effect};
 use crate::image::{Problem, RecipeKey};
 use crate::payload::{BusState, ChangeoverReport, NodeDiagnostics, NodeInfo, NodeState, Timestamp};
 
@@ -99,7 +99,7 @@ pub async fn state(app: Shared) -> Response {
 pub async fn health(app: Shared) -> (StatusCode, String) {
     let troubles = app.gateway.buses.iter().filter_map(|bus| {
         let (name, image) = (&bus.config.name, bus.image());
-        if image.valid_until.is_some_and(|limit| Instant::now() > limit) {
+        if image.is_stale() {
             return Some(format!("bus {name}: its thread is held up\n"));
         }
         let cause = image.port_error.as_deref().unwrap_or("the port is not open yet");
@@ -135,7 +135,7 @@ pub async fn parameters(app: Shared, Path(name): Path<String>) -> Result<Json<Va
     let (id, buses) = (app.find(&name)?, &app.gateway.buses);
     let (image, protocol) = (buses.image(id), buses[id.bus].config.protocol);
     let model = image.check_present(buses.config(id))?;
-    let gear = Gear::of(image.identity.and_then(|identity| identity.gear));
+    let gear = image.gear();
     let readable = model.parameters().iter().filter(|it| it.check_read(model, protocol).is_ok());
     let described = readable.map(|parameter| {
         let writable = parameter.direction == Direction::ReadWrite;

@@ -47,6 +47,15 @@ pub struct BusImage {
 }
 
 impl BusImage {
+    /// Its thread has been held up for so long that its values are old.
+    pub fn is_stale(&self) -> bool {
+        self.valid_until.is_some_and(|limit| Instant::now() > limit)
+    }
+
+    pub fn nodes_online(&self) -> usize {
+        self.nodes.iter().filter(|node| node.online()).count()
+    }
+
     pub fn all_online(&self) -> bool {
         self.nodes.iter().all(NodeImage::online)
     }

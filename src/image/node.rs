@@ -4,7 +4,7 @@ use std::net::IpAddr;
 use std::time::{Instant, SystemTime};
 
 use crate::config::NodeConfig;
-use crate::device::{Kind, Model};
+use crate::device::{Gear, Kind, Model};
 
 #[derive(Debug, Clone, Copy, PartialEq, Default)]
 pub struct NodeImage {
@@ -130,6 +130,14 @@ impl NodeImage {
 
     pub fn model(&self) -> Option<Model> {
         self.identity?.model
+    }
+
+    pub fn gear(&self) -> Gear {
+        Gear::of(self.identity.and_then(|identity| identity.gear))
+    }
+
+    pub fn plc_controlled(&self) -> bool {
+        matches!(self.owner, Some(Owner::Plc(_)))
     }
 
     pub fn kind(&self) -> Option<Kind> {

@@ -77,7 +77,7 @@ pub const BUS_FIELDS: &[Field<OfBus>] = &[
     bus(12, "warning", U32, "Bit n: node n has a warning", |view| view.map(|node| node.warning.is_some())),
     bus(14, "word_order_check", U32, "Always 16909060 (0x01020304)", |_| 0x0102_0304),
     bus(112, "start_inhibited", U32, "Bit n: node n waits for its motion bits to be written as 0", |view| view.map(|node| node.start_inhibited)),
-    bus(114, "plc_controlled", U32, "Bit n: a PLC controls node n", |view| view.map(plc_controlled)),
+    bus(114, "plc_controlled", U32, "Bit n: a PLC controls node n", |view| view.map(NodeImage::plc_controlled)),
     bus(116, "set_point_refused", U32, "Bit n: the set point of node n was refused", |view| view.map(|node| node.set_point_refused)),
     bus(118, "last_recipe", U16, "Number of the last recipe applied", |view| view.gateway.applied_recipe.into()),
     bus(119, "changeover", U16, "Changeover: 0 idle, 1 running, 2 done, 3 failed", |view| view.gateway.changeover as u32),
@@ -228,13 +228,9 @@ fn node_state(node: &NodeImage, view: &View) -> u32 {
         node.supplied,
         node.speed_mode,
         own,
-        plc_controlled(node) && !own,
+        node.plc_controlled() && !own,
         node.owner == Some(Owner::Command),
     ])
-}
-
-fn plc_controlled(node: &NodeImage) -> bool {
-    matches!(node.owner, Some(Owner::Plc(_)))
 }
 
 /// Not the device code, whose 0 is a model.

@@ -135,7 +135,7 @@ impl Session {
         {
             Err(IllegalDataAddress)
         } else if parameter.direction != Direction::WriteOnly {
-            let gear = Gear::of(buses.image(node).identity.and_then(|identity| identity.gear));
+            let gear = buses.image(node).gear();
             let checked = parameter.check_write(value.into(), gear, protocol);
             checked.map(Write::Value).map_err(exception::of_parameter)
         } else {

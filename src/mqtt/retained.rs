@@ -93,7 +93,7 @@ impl<'a> Retained<'a> {
                 let (config, bus) = (&buses[*index].config, buses[*index].image());
                 let status = BusStatus {
                     flags: [bus.port_open, bus.watchdog_tripped, bus.all_in_position()],
-                    nodes_online: bus.nodes.iter().filter(|node| node.online()).count(),
+                    nodes_online: bus.nodes_online(),
                     port_error: bus.port_error.clone(),
                 };
                 if pace.is_due(status, bus.counters.exchanges, round) {

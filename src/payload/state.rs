@@ -180,7 +180,7 @@ impl BusState {
             },
             baud: config.baud,
             nodes: config.nodes.iter().map(|node| node.name.clone()).collect(),
-            nodes_online: bus.nodes.iter().filter(|node| node.online()).count(),
+            nodes_online: bus.nodes_online(),
             all_in_position: bus.all_in_position(),
             watchdog_tripped: bus.watchdog_tripped,
             cycles: bus.cycles,

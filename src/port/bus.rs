@@ -53,7 +53,7 @@ impl Bus {
     /// The latest snapshot. If the thread is held up, it shows every node as offline.
     pub fn image(&self) -> Arc<BusImage> {
         let mut image = self.image.load_full();
-        if image.valid_until.is_some_and(|limit| Instant::now() > limit) {
+        if image.is_stale() {
             Arc::make_mut(&mut image).nodes.iter_mut().for_each(|node| *node = node.into_offline());
         }
         image

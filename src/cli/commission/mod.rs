@@ -18,9 +18,7 @@ use std::fmt::Display;
 use std::io::{self, Write};
 use std::path::PathBuf;
 
-use tokio::runtime::Runtime;
-
-use super::Failure;
+use super::{Failure, failed, runtime};
 use crate::config::{BusConfig, NodeConfig};
 use crate::device::{BAUD_RATES, FACTORY_BAUD, Model, ParameterError, Protocol};
 use crate::protocol::MAX_ADDRESS;
@@ -102,14 +100,6 @@ fn list(items: impl IntoIterator<Item: Display>) -> String {
 /// Progress and advice. Unlike `eprintln!`, this survives a closed pipe.
 fn note(text: impl Display) {
     writeln!(io::stderr(), "{text}").ok();
-}
-
-fn runtime() -> Result<Runtime, Failure> {
-    tokio::runtime::Builder::new_current_thread().enable_all().build().map_err(failed)
-}
-
-fn failed(cause: impl Display) -> Failure {
-    Failure::Failed(cause.to_string())
 }
 
 impl From<ParameterError> for Failure {

@@ -6,8 +6,8 @@ use std::time::Duration;
 use super::faults::Faults;
 use super::settings::*;
 use super::shaft::Shaft;
-use crate::device::Model;
 use crate::device::address::*;
+use crate::device::{Model, SystemCommand};
 use crate::simulator::journal::Journal;
 use crate::simulator::{Event, Quirks};
 
@@ -64,7 +64,8 @@ impl Base {
     pub fn calibrate(&mut self) {
         self.shaft.angle = 0.0;
         self.settings[CALIBRATION_ORIGIN] = self.settings[CALIBRATION_VALUE];
-        self.record(Event::EepromWrite { parameter: SYSTEM_COMMAND, value: 7 });
+        let (parameter, value) = SystemCommand::Calibrate.as_write();
+        self.record(Event::EepromWrite { parameter, value });
     }
 
     pub fn position(&self) -> i32 {
