@@ -79,12 +79,6 @@ impl Machine {
         self.plc.write_u16(CONTROL, START).unwrap();
         self.wait_for_status(0x0400, 0x0400);
     }
-
-    /// Time enough for a start that must not come.
-    fn let_cycles_pass(&mut self) {
-        let first = self.plc.read_i32(2).unwrap();
-        wait_until("the bus cycles", || self.plc.read_i32(2).unwrap() > first + 10);
-    }
 }
 
 fn connect_when_online(server: SocketAddr) -> Modbus {

@@ -128,7 +128,7 @@ fn a_start_beside_a_stop_starts_nothing() {
     let mut machine = Machine::start("");
     for (control, stop) in [(ENABLE, 0), (START, 1), (START, 0)] {
         machine.plc.write(1000, &block(5000, control, stop)).unwrap();
-        machine.let_cycles_pass();
+        machine.plc.let_cycles_pass();
     }
     assert_eq!(machine.actuator("starts"), 0);
 }

@@ -18,7 +18,7 @@ fn a_plc_that_takes_control_does_not_resume_a_paused_command() {
     assert_eq!(machine.command(json!({"command": "pause"})), "done");
     machine.control(ENABLE);
     assert_eq!(machine.verdict(&id), "failed not_owner");
-    machine.let_cycles_pass();
+    machine.plc.let_cycles_pass();
     assert_eq!(machine.axis("moving"), false);
 }
 
@@ -35,6 +35,6 @@ fn other_clients_may_read_but_neither_move_nor_write() {
     }
     assert_eq!(machine.other_plc().write_u16(CONTROL, START), Err(6));
     assert_eq!(machine.command(json!({"command": "read", "parameter": "loop_length"})), "done");
-    machine.let_cycles_pass();
+    machine.plc.let_cycles_pass();
     assert_eq!((machine.starts(), machine.axis("eeprom_writes")), (0, json!(0)));
 }

@@ -4,7 +4,7 @@ use std::io::Write;
 
 use serde_json::{Value, json};
 
-use crate::support::modbus::{Modbus, split};
+use crate::support::modbus::{Modbus, block, bytes, split};
 use crate::support::mqtt::{Broker, Client};
 use crate::support::{Gateway, Simulator, wait_for, wait_until};
 
@@ -13,7 +13,6 @@ pub const WHEEL: u16 = 2;
 pub const COMMANDS: &str = "sn5/line/node/axis/command";
 
 pub const FLAGS: u16 = 1;
-pub const CYCLES: u16 = 2;
 pub const ONLINE: u16 = 6;
 pub const FAULTED: u16 = 8;
 pub const IN_POSITION: u16 = 10;
@@ -141,13 +140,6 @@ impl Machine {
         self.wait_for_flag(ONLINE, WHEEL, true);
     }
 
-    /// Time enough for something that must not happen: a start takes a single cycle.
-    #[track_caller]
-    pub fn let_cycles_pass(&mut self) {
-        let first = self.plc.read_i32(CYCLES).unwrap();
-        wait_until("the bus cycles", || self.plc.read_i32(CYCLES).unwrap() > first + 10);
-    }
-
     pub fn control(&mut self, word: u16) {
         self.plc.write_u16(CONTROL, word).unwrap();
     }
@@ -181,10 +173,8 @@ impl Machine {
     pub fn burst(&mut self, outputs: &[(i32, u16)]) {
         let mut frames = Vec::new();
         for &(target, word) in outputs {
-            let words = |words: &[u16]| words.iter().flat_map(|word| word.to_be_bytes()).collect();
-            let set_point: [Vec<u8>; 3] = [words(&[SET_POINT, 2]), vec![4], words(&split(target))];
-            frames.push(self.plc.frame(16, &set_point.concat()));
-            frames.push(self.plc.frame(6, &words(&[CONTROL, word])));
+            frames.push(self.plc.frame(16, &block(SET_POINT, &split(target))));
+            frames.push(self.plc.frame(6, &bytes(&[CONTROL, word])));
         }
         self.plc.stream.write_all(&frames.concat()).unwrap();
         frames.iter().for_each(|frame| _ = self.plc.receive(frame).unwrap());
@@ -194,7 +184,7 @@ impl Machine {
     #[track_caller]
     pub fn assert_inhibited(&mut self, word: u16, starts: u64) {
         self.control(word);
-        self.let_cycles_pass();
+        self.plc.let_cycles_pass();
         assert_eq!(self.starts(), starts, "0x{word:02X} started the axis");
         self.wait_until_standing();
         assert!(self.plc.flag(INHIBITED, AXIS));
@@ -220,7 +210,7 @@ impl Machine {
             }
             // Lets go: the last hold that was sent decides how long that takes.
             self.scada.send(COMMANDS, jog(200));
-            (0..3).for_each(|_| self.let_cycles_pass());
+            (0..3).for_each(|_| self.plc.let_cycles_pass());
             None
         });
         self.wait_until_moving();

@@ -79,7 +79,7 @@ fn after_someone_elses_stop() {
 fn after_a_reboot_too_short_to_cost_a_reply() {
     let mut machine = Machine::start();
     machine.drive(START);
-    machine.let_cycles_pass();
+    machine.plc.let_cycles_pass();
     assert_eq!(machine.axis("control_word"), ENABLE);
     assert_ne!(machine.plc.read_u16(STATUS).unwrap() & 1 << 10, 0, "the start stays acknowledged");
 
@@ -130,6 +130,6 @@ fn a_repeated_id_and_a_retained_command_are_no_fresh_requests() {
 
     machine.crash_and_restart();
     machine.gateway.wait_for_log("ignored a retained command");
-    machine.let_cycles_pass();
+    machine.plc.let_cycles_pass();
     assert_eq!(machine.starts(), 1);
 }

@@ -5,7 +5,7 @@ fn a_start_pulse_shorter_than_a_cycle_starts_once() {
     let mut machine = Machine::start();
     machine.burst(&[(FAR, ENABLE), (FAR, START), (FAR, ENABLE)]);
     machine.wait_until_moving();
-    machine.let_cycles_pass();
+    machine.plc.let_cycles_pass();
     assert_eq!(machine.starts(), 1);
 }
 
@@ -35,8 +35,8 @@ fn a_later_stop_cancels_a_start_not_yet_sent() {
     machine.devices.tell("mute 1 on");
     machine.burst(&[(FAR, START), (FAR, RAMP_STOP), (FAR, ENABLE)]);
     machine.devices.tell("mute 1 off");
-    machine.let_cycles_pass();
+    machine.plc.let_cycles_pass();
     machine.wait_until_online();
-    machine.let_cycles_pass();
+    machine.plc.let_cycles_pass();
     assert_eq!(machine.starts(), 0);
 }

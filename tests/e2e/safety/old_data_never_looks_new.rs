@@ -18,7 +18,7 @@ fn an_offline_nodes_timestamp_stands_still() {
     assert_eq!(machine.plc.read_u16(STATUS), Ok(0));
 
     // A new target has the state published again.
-    machine.let_cycles_pass();
+    machine.plc.let_cycles_pass();
     machine.plc.write_i32(SET_POINT, 7).unwrap();
     let later = machine.scada.wait_for(STATE, |state| state["target"] == 7.0);
     assert!(gone["timestamp"].is_string());

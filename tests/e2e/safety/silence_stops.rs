@@ -24,7 +24,7 @@ fn a_plc_that_only_reads_is_silent() {
     assert_eq!(machine.devices.show(WHEEL as u8)["set_point"], 4711);
 
     machine.hold_until(START, "it is inhibited", |machine| machine.plc.flag(INHIBITED, AXIS));
-    machine.let_cycles_pass();
+    machine.plc.let_cycles_pass();
     assert_eq!(machine.starts(), 1);
 }
 
@@ -35,7 +35,7 @@ fn reads_feed_the_watchdog_if_any_request_does() {
     // This client writes later and then falls silent, so its lapse shows that the time is up.
     machine.other_plc().write_i32(WHEEL_SET_POINT, 4711).unwrap();
     machine.wait_for_flag(CONTROLLED, WHEEL, false);
-    machine.let_cycles_pass();
+    machine.plc.let_cycles_pass();
     assert_eq!(machine.axis("moving"), true);
 
     // Another client's requests feed only its own watchdog.

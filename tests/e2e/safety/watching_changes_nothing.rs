@@ -6,7 +6,7 @@ use super::machine::*;
 fn a_gateway_that_comes_and_goes_leaves_the_devices_as_they_were() {
     let devices = "1=AG05,set_point=1234 2=AP05,set_point=-77";
     let mut machine = Machine::with(Setup { devices, ..Setup::default() });
-    machine.let_cycles_pass();
+    machine.plc.let_cycles_pass();
     assert_eq!(machine.plc.read_i32(SET_POINT), Ok(1234));
     assert!(machine.gateway.terminate().success());
     for (node, set_point) in [(1, 1234), (2, -77)] {

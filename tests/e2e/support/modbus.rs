@@ -6,6 +6,8 @@ use std::time::Duration;
 
 use socket2::{Domain, Socket, Type};
 
+use super::wait_until;
+
 /// The registers, or the exception code.
 pub type Reply<T> = Result<T, u8>;
 
@@ -48,6 +50,14 @@ impl Modbus {
     /// Whether a node's bit is set in the map at `address`.
     pub fn flag(&mut self, address: u16, node: u16) -> bool {
         self.read_i32(address).unwrap() >> node & 1 == 1
+    }
+
+    /// Time enough for something that must not happen: a start takes a single cycle.
+    #[track_caller]
+    pub fn let_cycles_pass(&mut self) {
+        const CYCLES: u16 = 2;
+        let first = self.read_i32(CYCLES).unwrap();
+        wait_until("the bus cycles", || self.read_i32(CYCLES).unwrap() > first + 10);
     }
 
     /// Function 6.
@@ -107,12 +117,12 @@ pub fn join(words: &[u16]) -> i32 {
     i32::from(words[0]) << 16 | i32::from(words[1])
 }
 
-fn block(address: u16, values: &[u16]) -> Vec<u8> {
+pub fn block(address: u16, values: &[u16]) -> Vec<u8> {
     let count = values.len() as u16;
     [bytes(&[address, count]), vec![(2 * count) as u8], bytes(values)].concat()
 }
 
-fn bytes(words: &[u16]) -> Vec<u8> {
+pub fn bytes(words: &[u16]) -> Vec<u8> {
     words.iter().flat_map(|word| word.to_be_bytes()).collect()
 }
 
