@@ -55,13 +55,11 @@ impl Inbox {
         &self.known.facts
     }
 
-    pub fn set_fact(&mut self, key: &str, json: String) -> bool {
-        let is_new = self.known.facts.get(key) != Some(&json);
-        if is_new {
+    pub fn set_fact(&mut self, key: &str, json: String) {
+        if self.known.facts.get(key) != Some(&json) {
             self.known.facts.insert(key.into(), json);
             self.changed_facts.insert(key.into());
         }
-        is_new
     }
 
     /// For a store that is new.
@@ -82,31 +80,27 @@ impl Inbox {
         self.known.last_changeover
     }
 
-    pub fn add_event(&mut self, event: Arc<Event>) -> bool {
+    pub fn add_event(&mut self, event: Arc<Event>) {
         if self.is_served {
             self.history.events.push_back(event);
             self.history.trim();
         }
-        self.is_served
     }
 
-    pub fn lose_events(&mut self, count: u64) -> bool {
+    pub fn lose_events(&mut self, count: u64) {
         self.history.lost += count;
-        true
     }
 
-    pub fn add_changeover(&mut self, record: ChangeoverRecord) -> bool {
+    pub fn add_changeover(&mut self, record: ChangeoverRecord) {
         self.history.changeovers.insert(record.id, record);
         self.history.trim();
-        true
     }
 
-    pub fn add_versions(&mut self, versions: Vec<RecipeVersion>) -> bool {
+    pub fn add_versions(&mut self, versions: Vec<RecipeVersion>) {
         if self.is_served {
             self.history.versions.extend(versions);
             self.history.trim();
         }
-        self.is_served
     }
 
     /// Without a thread it is dropped, which is its answer.
@@ -134,8 +128,8 @@ impl Inbox {
         self.is_closing || !self.questions.is_empty()
     }
 
-    pub fn close(&mut self) -> bool {
-        !mem::replace(&mut self.is_closing, true)
+    pub fn close(&mut self) {
+        self.is_closing = true;
     }
 
     pub fn is_closing(&self) -> bool {

@@ -7,6 +7,7 @@ use std::time::{Duration, Instant, SystemTime};
 
 use super::database::{CLOSED, Database, Error};
 use super::folder::{Folder, Unusable};
+use super::inbox::Inbox;
 use super::{Recollection, Store};
 use crate::config::{HistoryLimits, StateConfig};
 use crate::image::ChangeoverRecord;
@@ -68,7 +69,7 @@ pub fn open(config: &StateConfig) -> Result<(Store, StoreThread), String> {
 impl Drop for StoreThread {
     fn drop(&mut self) {
         self.store.remember(CLOSED, &true);
-        self.store.post(|inbox| inbox.close());
+        self.store.post(Inbox::close);
         let _ = self.ended.recv_timeout(LONGEST_CLOSING);
     }
 }

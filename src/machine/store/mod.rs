@@ -130,23 +130,23 @@ impl Store {
         tokio::task::yield_now().await;
         let (reply, answer) = oneshot::channel();
         let question: Question = Box::new(|database| read(database).map(|it| _ = reply.send(it)));
-        let mut admitted = Ok(());
-        self.post(|inbox| {
-            admitted = inbox.add_question(question);
-            admitted.is_ok()
-        });
-        admitted?;
+        self.post(|inbox| inbox.add_question(question))?;
         answer.await.map_err(|_| {
             Code::StoreUnavailable
                 .with(self.trouble().unwrap_or("the history cannot be read".into()))
         })
     }
 
-    /// `change` returns whether there is anything new.
-    fn post(&self, change: impl FnOnce(&mut Inbox) -> bool) {
-        if change(&mut self.inbox()) {
+    /// A thread that already waits for its next write is left asleep. Under a flood, waking it for
+    /// each record would take the processor from the buses.
+    fn post<T>(&self, change: impl FnOnce(&mut Inbox) -> T) -> T {
+        let mut inbox = self.inbox();
+        let work = |inbox: &Inbox| (inbox.has_records(), inbox.is_urgent());
+        let (before, result) = (work(&inbox), change(&mut inbox));
+        if work(&inbox) != before {
             self.0.posted.notify_one();
         }
+        result
     }
 
     fn inbox(&self) -> MutexGuard<'_, Inbox> {
