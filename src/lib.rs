@@ -15,6 +15,8 @@ mod encoding;
 mod image;
 mod interface;
 mod machine;
+#[cfg_attr(not(feature = "profinet"), allow(dead_code))]
+mod profinet;
 pub mod protocol;
 #[cfg(test)]
 mod simulation;

@@ -3,3 +3,4 @@
 pub mod link;
 pub mod master;
 pub mod port;
+mod statistics;

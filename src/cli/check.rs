@@ -3,10 +3,11 @@
 use std::time::Duration;
 
 use super::{ConfigFile, Failure, sandbox, stdout};
-use crate::config::{BrokerConfig, Budget, BusConfig, Config, NodeConfig};
+use crate::config::{BrokerConfig, Budget, BusConfig, Config, NodeConfig, ProfinetConfig};
 use crate::device::{Model, Protocol, address};
 use crate::interface::{broker, http};
 use crate::machine::recipes::{self, Reading};
+use crate::profinet::Layout;
 
 /// The unit of an actuator's `bus_timeout`.
 const BUS_TIMEOUT_STEP: Duration = Duration::from_millis(100);
@@ -34,7 +35,10 @@ pub fn run(arguments: Arguments) -> Result<(), Failure> {
     lines.push(row("store", folder.unwrap_or("none, for want of a home; set `state_dir`".into())));
     for (bus, unit) in config.buses.iter().zip(1..) {
         lines.push(String::new());
-        lines.extend(budget(bus, unit));
+        lines.extend(match &bus.profinet {
+            Some(profinet) => stations(bus, profinet, unit),
+            None => budget(bus, unit),
+        });
     }
     stdout::print(lines.join("\n") + "\n")
 }
@@ -95,10 +99,45 @@ fn interfaces(config: &Config) -> Vec<String> {
     lines
 }
 
-fn budget(bus: &BusConfig, unit: usize) -> Vec<String> {
-    let budget = Budget::of(bus);
+fn heading(bus: &BusConfig, unit: usize) -> String {
     let (name, port, count) = (&bus.name, &bus.port, bus.nodes.len());
     let nodes = if count == 1 { "node" } else { "nodes" };
+    format!("Bus \"{name}\" (Modbus unit {unit}): {count} {nodes} on {port}")
+}
+
+fn stations(bus: &BusConfig, profinet: &ProfinetConfig, unit: usize) -> Vec<String> {
+    let mut lines = vec![
+        format!("{} over PROFINET", heading(bus, unit)),
+        row("cycle", ms(profinet.cycle)),
+        row("watchdog", format!("{}; a station then releases its motor", ms(profinet.watchdog))),
+    ];
+    let is_used = |layout: &&Layout| {
+        bus.nodes.iter().any(|node| profinet.description.layout(node.model) == *layout)
+    };
+    for layout in profinet.description.0.iter().filter(is_used) {
+        let Layout { name, vendor, device, .. } = layout;
+        lines.push(row(
+            "description",
+            format!("{name}: vendor 0x{vendor:04X}, device 0x{device:04X}"),
+        ));
+        for it in layout.submodules.iter().filter(|it| it.length(true) != Some(0)) {
+            let inputs = it.inputs.iter().map(|item| item.name(true));
+            let items: Vec<_> =
+                inputs.chain(it.outputs.iter().map(|item| item.name(false))).collect();
+            lines.push(row(
+                "",
+                format!("{}, module 0x{:08X}: {}", it.place, it.module_id, items.join(", ")),
+            ));
+        }
+        let unwritten =
+            "the file's start-up values are not written, so each device keeps its settings";
+        lines.extend(layout.has_startup_values.then(|| row("", unwritten)));
+    }
+    lines
+}
+
+fn budget(bus: &BusConfig, unit: usize) -> Vec<String> {
+    let budget = Budget::of(bus);
     let cycle = match bus.cycle {
         Some(cycle) => {
             format!("{}, of which {} slack", ms(cycle), ms(cycle - budget.shortest_cycle))
@@ -106,10 +145,7 @@ fn budget(bus: &BusConfig, unit: usize) -> Vec<String> {
         None => "as fast as the wire allows".into(),
     };
     let mut lines = vec![
-        format!(
-            "Bus \"{name}\" (Modbus unit {unit}): {count} {nodes} on {port} at {} baud",
-            bus.baud
-        ),
+        format!("{} at {} baud", heading(bus, unit), bus.baud),
         row("exchange", format!("{}; {} if unanswered", ms(budget.exchange), ms(budget.timeout))),
         row("wire time", format!("{}, with one slot for commands", ms(budget.shortest_cycle))),
         row("cycle", cycle),

@@ -21,10 +21,12 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::Parser;
+use clap::builder::{PossibleValuesParser, TypedValueParser};
 use tokio::runtime::Runtime;
 
 use self::commission::{assign, backup, get, monitor, restore, scan, set, survey};
 use crate::config::Config;
+use crate::device::Protocol;
 use crate::machine::recipes::workbook;
 
 /// Gateway from SIKO actuators and position indicators to Modbus TCP, MQTT and Sparkplug B.
@@ -50,7 +52,7 @@ enum Command {
     Backup(backup::Arguments),
     /// Write the settings that differ from a backup, and verify them.
     Restore(restore::Arguments),
-    /// Give a device its address and baud rate.
+    /// Give a device its address and baud rate, or a station its name.
     Assign(assign::Arguments),
     /// Ask a device what its manual leaves open, without moving it.
     Survey(survey::Arguments),
@@ -63,7 +65,7 @@ enum Command {
     Monitor(monitor::Arguments),
     /// Print the Modbus register map as a CSV tag list.
     Registers(registers::Arguments),
-    /// Offer simulated devices on a pseudo-terminal.
+    /// Offer simulated devices on a pseudo-terminal or a network interface.
     Simulate(simulate::Arguments),
     /// Ask the running gateway whether it is healthy.
     Health(health::Arguments),
@@ -104,6 +106,13 @@ pub enum Failure {
 
 fn runtime() -> Result<Runtime, Failure> {
     tokio::runtime::Builder::new_current_thread().enable_all().build().map_err(failed)
+}
+
+/// Reads `--protocol`.
+fn protocol(choices: &'static [(&str, Protocol)]) -> impl TypedValueParser<Value = Protocol> {
+    PossibleValuesParser::new(choices.iter().map(|(name, _)| *name)).try_map(|name| {
+        choices.iter().find(|choice| choice.0 == name).map(|choice| choice.1).ok_or("unknown")
+    })
 }
 
 fn failed(cause: impl Display) -> Failure {

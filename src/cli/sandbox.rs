@@ -1,5 +1,6 @@
 //! What would work from a shell, and fail in the systemd service.
 
+use std::fs;
 use std::os::unix::fs::MetadataExt;
 use std::path::{self, Path};
 
@@ -9,6 +10,7 @@ use crate::config::Config;
 
 const SERVICE_USER: &str = "sn5gate";
 const WRITABLE: &str = "/var/lib/sn5gate";
+const DROP_INS: &str = "/etc/systemd/system/sn5gate.service.d";
 const HIDDEN: [&str; 4] = ["/home", "/root", "/tmp", "/var/tmp"];
 
 /// Nothing unless the configuration is the service's.
@@ -24,7 +26,17 @@ pub fn warnings(file: &Path, config: &Config) -> Vec<String> {
         let trouble = trouble(key, &path, mode.is_none_or(|mode| may_read(ids, mode)))?;
         Some(format!("`{key}` {}: {trouble}", path.display()))
     };
-    config.paths.iter().filter_map(warn).collect()
+    let needs_drop_in = config.buses.iter().any(|bus| bus.profinet.is_some()) && !has_raw_sockets();
+    let drop_in = needs_drop_in
+        .then(|| format!("PROFINET needs the package's deploy/profinet.conf in {DROP_INS}"));
+    config.paths.iter().filter_map(warn).chain(drop_in).collect()
+}
+
+fn has_raw_sockets() -> bool {
+    let files = fs::read_dir(DROP_INS).into_iter().flatten().flatten();
+    files
+        .filter_map(|file| fs::read_to_string(file.path()).ok())
+        .any(|it| it.contains("CAP_NET_RAW"))
 }
 
 fn may_read(user: Option<(u32, u32)>, (owner, group, mode): (u32, u32, u32)) -> bool {

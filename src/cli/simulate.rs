@@ -1,15 +1,15 @@
 //! `sn5gate simulate`.
 
 use std::io::{self, BufRead, Read, Write};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::thread;
 
 use nix::sys::signal::{SigSet, Signal};
 
-use super::Failure;
+use super::{Failure, failed, protocol};
 use crate::device::{FACTORY_BAUD, Protocol};
 use crate::protocol::MAX_ADDRESS;
-use crate::simulator::{Bus, Handle, Host, Quirks, Spec};
+use crate::simulator::{Bus, Host, Quirks, Spec};
 
 const LONGEST_LINE: u64 = 1024;
 
@@ -17,14 +17,23 @@ const LONGEST_LINE: u64 = 1024;
 #[command(after_help = "Lines on standard input act on the devices; `help` lists the commands.")]
 pub struct Arguments {
     /// Where to put the symbolic link to the simulated port.
-    #[arg(long, value_name = "PATH")]
-    link: PathBuf,
+    #[arg(long, value_name = "PATH", required_unless_present_any = ["interface", "write_gsdml"])]
+    link: Option<PathBuf>,
+    /// For PROFINET: the network interface on which the stations appear.
+    #[arg(long, value_name = "NAME", conflicts_with_all = ["link", "baud", "echo"])]
+    interface: Option<String>,
+    /// For PROFINET: write the stations' description. Without `--interface`, do nothing else.
+    #[arg(long, value_name = "FILE", conflicts_with = "link")]
+    write_gsdml: Option<PathBuf>,
+    /// For PROFINET: each number gives the stations other identifiers and another order of slots.
+    #[arg(long, value_name = "NUMBER", default_value_t = 0, conflicts_with = "link")]
+    layout: u8,
     /// The devices' baud rate.
     #[arg(long, default_value_t = FACTORY_BAUD)]
     baud: u32,
     /// The devices' protocol.
-    #[arg(long, default_value = "sikonetz5", value_parser = ["sikonetz5", "service"])]
-    protocol: String,
+    #[arg(long, default_value = "sikonetz5", value_parser = protocol(&Protocol::NAMES))]
+    protocol: Protocol,
     /// Send the master's bytes back to it, as many adapters do.
     #[arg(long)]
     echo: bool,
@@ -37,35 +46,82 @@ pub struct Arguments {
     devices: Vec<Spec>,
 }
 
+/// Answers one line of the console.
+type Console = Box<dyn Fn(&str) -> Result<String, String> + Send>;
+
 pub fn run(arguments: Arguments) -> Result<(), Failure> {
     let bus = build(&arguments).map_err(Failure::Usage)?;
-    let (count, (baud, protocol)) = (bus.devices().len(), bus.nominal());
-    let link = arguments.link.display();
-    let failed = |error: io::Error| Failure::Failed(format!("cannot simulate at {link}: {error}"));
-
-    // Threads inherit the mask, so only `wait` below sees these, and the link is always removed.
+    // Threads inherit the mask, so only `wait` sees these, and the link is always removed.
     // Blocking SIGTTIN keeps a job in the background from being stopped for reading its terminal.
-    let endings = SigSet::from_iter([Signal::SIGTERM, Signal::SIGINT, Signal::SIGHUP]);
-    (endings | Signal::SIGTTIN).thread_block().map_err(|error| failed(error.into()))?;
+    (endings() | Signal::SIGTTIN).thread_block().map_err(failed)?;
+    let usage = |text: &str| Err(Failure::Usage(text.into()));
+    match (arguments.protocol, &arguments.link) {
+        (Protocol::Profinet, None) => run_stations(bus, &arguments),
+        (Protocol::Profinet, Some(_)) => usage("PROFINET needs `--interface` in place of `--link`"),
+        (_, None) => usage("`--interface` and `--write-gsdml` need `--protocol profinet`"),
+        (_, Some(link)) => run_serial(bus, link),
+    }
+}
 
-    let host = Host::start(bus, &arguments.link).map_err(failed)?;
-    let devices = if count == 1 { "device" } else { "devices" };
-    let ready = format!("ready: {count} {devices} on {link}, {baud} baud, {protocol}");
+fn run_serial(bus: Bus, path: &Path) -> Result<(), Failure> {
+    let (devices, (baud, protocol), link) = (count(&bus), bus.nominal(), path.display());
+    let host = Host::start(bus, path);
+    let host = host.map_err(|error| failed(format!("cannot simulate at {link}: {error}")))?;
     let handle = host.handle();
-    // A console that fails, stalls or ends leaves the devices running.
-    let console = move || {
+    let console = Box::new(move |line: &str| handle.command(line));
+    attend(format!("ready: {devices} on {link}, {baud} baud, {protocol}"), console)
+}
+
+#[cfg(feature = "profinet")]
+fn run_stations(bus: Bus, arguments: &Arguments) -> Result<(), Failure> {
+    use crate::simulator::profinet::{Host, description};
+
+    let (devices, layout) = (count(&bus), description::layout(arguments.layout));
+    if let Some(file) = &arguments.write_gsdml {
+        std::fs::write(file, description::gsdml(&layout))
+            .map_err(|error| failed(format!("cannot write {}: {error}", file.display())))?;
+    }
+    let Some(interface) = &arguments.interface else { return Ok(()) };
+    let host = Host::open(interface, bus, layout);
+    let host = host.map_err(|cause| failed(format!("cannot simulate on {interface}: {cause}")))?;
+    let host: &Host = Box::leak(Box::new(host));
+    thread::Builder::new().name("simulator".into()).spawn(|| host.run()).map_err(failed)?;
+    attend(
+        format!("ready: {devices} on {interface}, PROFINET"),
+        Box::new(|line| host.command(line)),
+    )
+}
+
+#[cfg(not(feature = "profinet"))]
+fn run_stations(_: Bus, _: &Arguments) -> Result<(), Failure> {
+    Err(Failure::Usage(crate::profinet::NOT_BUILT.into()))
+}
+
+/// Until a signal comes. A console that fails, stalls or ends leaves the devices running.
+fn attend(ready: String, console: Console) -> Result<(), Failure> {
+    let talk = move || {
         writeln!(io::stdout(), "{ready}").ok();
-        converse(&handle)
+        converse(&console)
     };
-    thread::Builder::new().spawn(console).map_err(failed)?;
-    endings.wait().map_err(|error| failed(error.into()))?;
-    Ok(())
+    thread::Builder::new().spawn(talk).map_err(failed)?;
+    endings().wait().map(drop).map_err(failed)
+}
+
+fn endings() -> SigSet {
+    SigSet::from_iter([Signal::SIGTERM, Signal::SIGINT, Signal::SIGHUP])
+}
+
+fn count(bus: &Bus) -> String {
+    match bus.devices().len() {
+        1 => "1 device".into(),
+        count => format!("{count} devices"),
+    }
 }
 
 fn build(arguments: &Arguments) -> Result<Bus, String> {
-    let service = arguments.protocol == "service";
-    let protocol = if service { Protocol::Service } else { Protocol::Sikonetz5 };
-    let mut bus = Bus::new(arguments.baud, protocol, arguments.quirks.iter().copied().collect());
+    let service = arguments.protocol == Protocol::Service;
+    let mut bus =
+        Bus::new(arguments.baud, arguments.protocol, arguments.quirks.iter().copied().collect());
     bus.echo = arguments.echo;
     arguments.devices.iter().try_for_each(|spec| spec.add_to(&mut bus))?;
     if service && bus.devices().len() > 1 {
@@ -81,7 +137,7 @@ fn build(arguments: &Arguments) -> Result<Bus, String> {
 }
 
 /// Answers each line of standard input with one line.
-fn converse(handle: &Handle) -> io::Result<()> {
+fn converse(console: &Console) -> io::Result<()> {
     let mut input = io::stdin().lock();
     loop {
         let mut line = Vec::new();
@@ -92,7 +148,7 @@ fn converse(handle: &Handle) -> io::Result<()> {
                 input.skip_until(b'\n')?;
                 Err(format!("a line has at most {LONGEST_LINE} bytes"))
             }
-            _ => handle.command(&String::from_utf8_lossy(&line)),
+            _ => console(&String::from_utf8_lossy(&line)),
         };
         writeln!(io::stdout(), "{}", answer.unwrap_or_else(|error| format!("error: {error}")))?;
     }

@@ -2,19 +2,23 @@
 
 use std::time::Duration;
 
-use super::{Port, Scale};
+use super::{Port, ProfinetConfig, Scale, StationConfig};
 use crate::device::{FACTORY_BAUD, Model, Parameter, Protocol};
 use crate::protocol::SILENCE;
 
 /// A serial device server collects bytes for a while before it sends them on.
 const SERVER_REPLY_TIMEOUT: Duration = Duration::from_millis(100);
+/// A record passes through an Ethernet module and the processor behind it.
+const RECORD_TIMEOUT: Duration = Duration::from_millis(250);
 
 #[derive(Debug, Clone, PartialEq)]
 pub struct BusConfig {
     pub name: String,
     pub port: Port,
+    /// 0 on PROFINET.
     pub baud: u32,
     pub protocol: Protocol,
+    pub profinet: Option<ProfinetConfig>,
     /// `None` runs as fast as the wire allows.
     pub cycle: Option<Duration>,
     pub echo: Echo,
@@ -39,6 +43,8 @@ pub struct NodeConfig {
     pub address: u8,
     pub name: String,
     pub model: Option<Model>,
+    /// Only on PROFINET, where `address` merely chooses the registers.
+    pub station: Option<StationConfig>,
     pub scale: Scale,
     pub unit: String,
     pub stop: StopMode,
@@ -79,12 +85,17 @@ pub enum StopMode {
 impl BusConfig {
     /// A bus without nodes, and with every default.
     pub fn new(name: impl Into<String>, port: Port) -> Self {
-        let reply_timeout = if port.is_server() { SERVER_REPLY_TIMEOUT } else { SILENCE };
+        let (protocol, baud, reply_timeout) = match port {
+            Port::Device(_) => (Protocol::Sikonetz5, FACTORY_BAUD, SILENCE),
+            Port::Server(_) => (Protocol::Sikonetz5, FACTORY_BAUD, SERVER_REPLY_TIMEOUT),
+            Port::Interface(_) => (Protocol::Profinet, 0, RECORD_TIMEOUT),
+        };
         Self {
             name: name.into(),
             port,
-            baud: FACTORY_BAUD,
-            protocol: Protocol::default(),
+            baud,
+            protocol,
+            profinet: None,
             cycle: None,
             echo: Echo::default(),
             reply_timeout,
@@ -145,6 +156,7 @@ impl NodeConfig {
             address,
             name: name.into(),
             model: None,
+            station: None,
             scale: Scale::ONE,
             unit: String::new(),
             stop: StopMode::default(),

@@ -5,6 +5,7 @@ mod bus;
 mod network;
 mod parse;
 mod port;
+mod profinet;
 mod scale;
 mod state;
 
@@ -19,6 +20,7 @@ pub use parse::file::{parse_toml, read_text};
 pub use parse::profile::load_profile;
 pub use parse::users::{User, check_user_name, load_users, render_users};
 pub use port::{Port, Server};
+pub use profinet::{ProfinetConfig, StationConfig};
 pub use scale::Scale;
 pub use state::{HistoryLimits, StateConfig};
 

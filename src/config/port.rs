@@ -1,4 +1,4 @@
-//! The way to a bus: a serial port of this machine, or one of a serial device server.
+//! The way to a bus: a serial port of this machine or of a device server, or a network interface.
 
 use std::fmt;
 use std::net::Ipv6Addr;
@@ -9,6 +9,7 @@ use std::str::FromStr;
 pub enum Port {
     Device(PathBuf),
     Server(Server),
+    Interface(String),
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
@@ -20,6 +21,15 @@ pub struct Server {
 }
 
 impl Port {
+    /// Fails with what is allowed.
+    pub fn interface(name: &str) -> Result<Self, String> {
+        let fits = |byte: u8| byte.is_ascii_graphic() && !b"/:".contains(&byte);
+        let is_name = (1..=15).contains(&name.len()) && name.bytes().all(fits);
+        is_name
+            .then(|| Self::Interface(name.into()))
+            .ok_or("a network interface, such as eth1".into())
+    }
+
     pub fn is_server(&self) -> bool {
         matches!(self, Self::Server(_))
     }
@@ -34,6 +44,7 @@ impl Port {
         match self {
             Self::Device(path) => Self::Device(path.canonicalize().unwrap_or(path.clone())),
             Self::Server(server) => Self::Server(Server { is_telnet: false, ..server.clone() }),
+            Self::Interface(_) => self.clone(),
         }
     }
 }
@@ -57,6 +68,7 @@ impl fmt::Display for Port {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Server { host, port, is_telnet } = match self {
             Self::Device(path) => return path.display().fmt(f),
+            Self::Interface(name) => return name.fmt(f),
             Self::Server(server) => server,
         };
         let scheme = if *is_telnet { "rfc2217" } else { "tcp" };

@@ -113,6 +113,7 @@ const INPUT_FUNCTIONS: &[&str] = &[
 
 #[rustfmt::skip]
 pub const AG25: &[P] = &[
+    P::new(0x1A, "encoder_resolution", "Increments per turn").only_as_record(),
     P::new(0x01, "baud_rate", "Of the service interface").choice(&["19200", "57600", "115200", "9600"], 1).stored(General).effect(Connection).only_via(Word(25)),
     P::new(0xE2, "positioning_deceleration", "Braking ramp of a move; 101 copies the acceleration").number(1, 101, 101).unit("%").stored(Controller).only_via(Word(44)),
     P::new(0xE3, "led_function", "What LEDs 5 to 8 show").choice(&["drive state", "digital inputs"], 0).stored(Standard).only_via(Word(45)),
@@ -131,3 +132,16 @@ pub const AG25: &[P] = &[
     P::new(0xF3, "ethernet_firmware", "Ethernet module software; 10263 is 01:02:63").only_via(Info(2)),
     P::new(0xF4, "motor_power", "Rated power").unit("W").only_via(Info(7)),
 ];
+
+/// The four settings of a move that the digital inputs can start.
+#[rustfmt::skip]
+macro_rules! stored_moves {
+    ($($number:literal)*) => { &[$(
+        P::new(0x40 + $number, concat!("stored_move_", $number, "_position"), "Target of a move that the digital inputs start").number(i32::MIN, i32::MAX, 0).unit(LENGTH).stored(Standard).only_as_record(),
+        P::new(0x48 + $number, concat!("stored_move_", $number, "_acceleration"), "Ramp of a stored move").number(1, 100, 50).unit("%").stored(Standard).only_as_record(),
+        P::new(0x50 + $number, concat!("stored_move_", $number, "_speed"), "Top speed of a stored move").speed(10).stored(Standard).only_as_record(),
+        P::new(0x58 + $number, concat!("stored_move_", $number, "_deceleration"), "Braking ramp of a stored move; 101 copies the acceleration").number(1, 101, 101).unit("%").stored(Standard).only_as_record(),
+    )*] };
+}
+
+pub const STORED_MOVES: &[P] = stored_moves!(1 2 3 4 5 6 7);

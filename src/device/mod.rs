@@ -9,6 +9,7 @@ mod indicator;
 mod model;
 mod parameter;
 mod profile;
+mod record;
 #[cfg(test)]
 mod reference;
 mod system;
@@ -20,6 +21,7 @@ pub use fault::COUNTED_FAULTS;
 pub use model::{Kind, Model, Protocol};
 pub use parameter::{Class, Direction, Effect, Parameter, ParameterError, Route, Storage};
 pub use profile::{Profile, Row};
+pub use record::{NUMBERED_MODELS, Record};
 pub use system::SystemCommand;
 
 /// What a gear allows at the output shaft.

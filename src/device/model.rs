@@ -35,6 +35,17 @@ pub enum Protocol {
     #[default]
     Sikonetz5,
     Service,
+    Profinet,
+}
+
+impl Protocol {
+    /// As configurations, command lines and payloads have them.
+    pub const NAMES: [(&str, Self); 3] =
+        [("sikonetz5", Self::Sikonetz5), ("service", Self::Service), ("profinet", Self::Profinet)];
+
+    pub fn name(self) -> &'static str {
+        Self::NAMES[self as usize].0
+    }
 }
 
 impl Model {
@@ -113,7 +124,14 @@ impl Model {
         match protocol {
             Protocol::Sikonetz5 => self.dialect() != Dialect::Ag25,
             Protocol::Service => self.profile().is_none(),
+            Protocol::Profinet => self.dialect() == Dialect::Ag25,
         }
+    }
+
+    /// The protocols that it speaks, for a message.
+    pub fn protocol_names(self) -> String {
+        let spoken = Protocol::NAMES.into_iter().filter(|&(_, protocol)| self.speaks(protocol));
+        spoken.map(|(name, _)| format!("\"{name}\"")).collect::<Vec<_>>().join(" or ")
     }
 
     pub fn baud_rates(self) -> &'static [u32] {
@@ -122,13 +140,14 @@ impl Model {
 
     /// Every parameter, by ascending address.
     pub fn parameters(self) -> &'static [Parameter] {
-        fn with_shared(own: &[Parameter]) -> Vec<Parameter> {
-            let mut all = [actuator::SHARED, own].concat();
+        fn with_shared(own: &[&[Parameter]]) -> Vec<Parameter> {
+            let mut all = [actuator::SHARED, &own.concat()].concat();
             all.sort_by_key(|parameter| parameter.address);
             all
         }
-        static AG05: LazyLock<Vec<Parameter>> = LazyLock::new(|| with_shared(actuator::AG05));
-        static AG25: LazyLock<Vec<Parameter>> = LazyLock::new(|| with_shared(actuator::AG25));
+        static AG05: LazyLock<Vec<Parameter>> = LazyLock::new(|| with_shared(&[actuator::AG05]));
+        static AG25: LazyLock<Vec<Parameter>> =
+            LazyLock::new(|| with_shared(&[actuator::AG25, actuator::STORED_MOVES]));
         match self.dialect() {
             Dialect::Ag05 => &AG05,
             Dialect::Ag25 => &AG25,
@@ -221,6 +240,7 @@ impl fmt::Display for Protocol {
         f.pad(match self {
             Self::Sikonetz5 => "SIKONETZ5",
             Self::Service => "the service protocol",
+            Self::Profinet => "PROFINET",
         })
     }
 }

@@ -2,7 +2,7 @@
 
 use std::ops::RangeInclusive;
 
-use super::{Gear, Model, Protocol, address};
+use super::{Gear, Model, Protocol, Record, address};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Parameter {
@@ -158,10 +158,11 @@ impl Parameter {
         self.choices.get(usize::try_from(value).ok()?).copied()
     }
 
-    fn reachable(&self, protocol: Protocol) -> bool {
+    pub fn reachable(&self, protocol: Protocol) -> bool {
         match protocol {
             Protocol::Sikonetz5 => self.on_bus,
             Protocol::Service => self.route.is_some(),
+            Protocol::Profinet => Record::of(self.address).is_some(),
         }
     }
 
@@ -271,6 +272,10 @@ impl Parameter {
 
     pub(super) const fn via(self, route: Route) -> Self {
         Self { route: Some(route), ..self }
+    }
+
+    pub(super) const fn only_as_record(self) -> Self {
+        Self { on_bus: false, ..self }
     }
 
     pub(super) const fn only_via(self, route: Route) -> Self {

@@ -30,7 +30,9 @@ The parameters, bits and fault codes of each model. This page is generated from 
   groups, so its are inferred from the AG05's.
 - *Service* is the command that reaches the parameter in the
   [service protocol](service-protocol.md), and a dash where none does.
-- Addresses 0xE0 to 0xF7 are the gateway's own, for what only the service protocol has.
+- *Record* is the parameter's number in the AG25's manual, and its index over
+  [PROFINET](profinet.md).
+- Addresses 0xE0 to 0xF7, and those of the stored moves, are the gateway's own.
 ";
 
 const ACTUATOR_CONTROL: [&str; 10] = [
@@ -88,12 +90,16 @@ const INDICATOR_STATUS: [&str; 14] = [
     "The ↑ key is pressed",
 ];
 
+/// A column that is empty throughout is left out.
 fn table<const N: usize>(
     title: &str,
     head: [&str; N],
     rows: impl IntoIterator<Item = [String; N]>,
 ) -> String {
+    let rows: Vec<_> = rows.into_iter().collect();
+    let used: Vec<_> = (0..N).filter(|&at| rows.iter().any(|row| !row[at].is_empty())).collect();
     let rows = [head.map(String::from), ["---"; N].map(String::from)].into_iter().chain(rows);
+    let rows = rows.map(|row| used.iter().map(|&at| row[at].clone()).collect::<Vec<_>>());
     let lines: String = rows.map(|row| format!("| {} |\n", row.join(" | "))).collect();
     format!("\n### {title}\n\n{lines}")
 }
@@ -110,7 +116,8 @@ fn bits<F: Flags<Bits = u16>>(title: &str, meanings: &[&str]) -> String {
 }
 
 fn parameters(model: Model) -> String {
-    let head = ["Address", "Name", "Values", "Unit", "Factory", "Stored", "Service", "Meaning"];
+    let head =
+        ["Address", "Name", "Values", "Unit", "Factory", "Stored", "Service", "Record", "Meaning"];
     let rows = model.parameters().iter().map(|parameter| {
         let stored = match parameter.storage {
             Storage::Stored(class) => format!("{class:?}").to_lowercase(),
@@ -124,6 +131,10 @@ fn parameters(model: Model) -> String {
             parameter.default.map(|default| default.to_string()).unwrap_or_default(),
             stored,
             parameter.route.map_or("-".into(), |route| commands(model, parameter, route)),
+            match Record::of(parameter.address) {
+                _ if !model.speaks(Protocol::Profinet) => String::new(),
+                record => record.map_or("-".into(), |it| format!("0x{:04X}", it.index)),
+            },
             parameter.description.into(),
         ]
     });
@@ -179,10 +190,16 @@ fn system_commands(model: Model) -> String {
         (on_bus || service.is_some()).then(|| {
             let name = format!("`{}`", command.name());
             let bus = if on_bus { "yes" } else { "-" }.into();
-            [name, format!("0x{address:02X} = {value}"), bus, service.unwrap_or("-".into())]
+            let profinet = match command.exists(model, Protocol::Profinet) {
+                _ if !model.speaks(Protocol::Profinet) => "",
+                true => "yes",
+                false => "-",
+            };
+            let service = service.unwrap_or("-".into());
+            [name, format!("0x{address:02X} = {value}"), bus, service, profinet.into()]
         })
     });
-    table("System commands", ["Action", "Parameter", "SIKONETZ5", "Service"], rows)
+    table("System commands", ["Action", "Parameter", "SIKONETZ5", "Service", "PROFINET"], rows)
 }
 
 fn faults(model: Model) -> String {

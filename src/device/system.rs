@@ -93,6 +93,9 @@ impl SystemCommand {
                 profile.system_commands.iter().any(|(command, _)| *command == self)
             }
             Protocol::Service => self.as_service(model.dialect()).is_some(),
+            Protocol::Profinet => {
+                !matches!(self, Self::ResetDisplay | Self::ResetBus | Self::Restart | Self::Align)
+            }
             Protocol::Sikonetz5 if model.is_actuator() => self != Self::Align,
             Protocol::Sikonetz5 => !matches!(
                 self,

@@ -70,3 +70,27 @@ fn the_system_status_word_is_translated() {
     let unpowered = SystemStatus::from_bits_retain(0b0000_1100_0000_1000).translate();
     assert_eq!(Kind::Actuator.flags(unpowered.bits()), ["in_window"]);
 }
+
+#[test]
+fn each_record_of_the_manual_is_one_parameter() {
+    let in_manual = [0x0001..=0x0001, 0x0003..=0x0003, 0x0101..=0x0101, 0x0103..=0x0103]
+        .into_iter()
+        .chain([0x0201..=0x0201, 0x0221..=0x0221, 0x0301..=0x0303, 0x0401..=0x0406])
+        .chain([0x0601..=0x061C, 0x0922..=0x0928, 0x0942..=0x0948, 0x0962..=0x0968])
+        .chain([0x0982..=0x0988, 0x0A01..=0x0A0E, 0x0B01..=0x0B0B, 0x0B21..=0x0B21])
+        .chain([0x0C01..=0x0C01]);
+    let mut indexes = Vec::new();
+    for parameter in Model::Ag25.parameters() {
+        let Some(record) = Record::of(parameter.address) else { continue };
+        indexes.push(record.index);
+        if parameter.direction != Direction::ReadOnly {
+            let ends = <[i32; 2]>::from(parameter.range(Gear::of(None)).into_inner());
+            assert_eq!(ends.map(|end| record.decode(&record.encode(end))), ends.map(Some));
+        }
+    }
+    indexes.sort_unstable();
+    assert_eq!(indexes, in_manual.flatten().collect::<Vec<u16>>());
+    let index = |name| Record::of(Model::Ag25.find_parameter(name).unwrap().address).unwrap().index;
+    let names = ["positioning_speed", "inching_speed", "limit_2", "stored_move_3_speed"];
+    assert_eq!(names.map(index), [0x0605, 0x0609, 0x0610, 0x0964]);
+}

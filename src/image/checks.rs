@@ -17,6 +17,10 @@ impl NodeImage {
                 return Code::Offline.err("the node is still being identified; try again");
             }
             (_, Some(model)) => format!("an {model}"),
+            (_, None) if config.station.is_some() => {
+                return Code::WrongModel
+                    .err("the station does not match its description; the log says how");
+            }
             (_, None) if config.model.is_none() => {
                 return Code::WrongModel
                     .err("the device is of an unknown model; a profile can describe an indicator");

@@ -106,7 +106,7 @@ impl Bus {
         &self.devices
     }
 
-    #[cfg(test)]
+    #[cfg(any(test, feature = "profinet"))]
     pub fn devices_mut(&mut self) -> &mut [Device] {
         &mut self.devices
     }

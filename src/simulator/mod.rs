@@ -9,6 +9,8 @@ mod console;
 mod device;
 mod host;
 mod journal;
+#[cfg(feature = "profinet")]
+pub mod profinet;
 mod pty;
 mod quirks;
 mod spec;

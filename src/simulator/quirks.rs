@@ -41,6 +41,14 @@ bitflags::bitflags! {
         const CORRUPT_TRIPS = 1 << 16;
         /// A jog character that cannot be followed gets a refusal, and not silence.
         const REFUSES_JOG = 1 << 17;
+        /// Over PROFINET, the cyclic inputs have their low bytes first.
+        const SWAPPED_INPUTS = 1 << 18;
+        /// Over PROFINET, the cyclic set point is taken with its low bytes first.
+        const SWAPPED_SET_POINT = 1 << 19;
+        /// Over PROFINET, a parameter's number is not the index of a record.
+        const OTHER_RECORDS = 1 << 20;
+        /// Over PROFINET, each call is answered 80 ms late.
+        const SLOW_RECORDS = 1 << 21;
     }
 }
 

@@ -6,6 +6,7 @@
 mod diagnosis;
 mod echo;
 mod probe;
+pub mod profinet;
 mod reception;
 mod service;
 mod sikonetz5;
@@ -28,8 +29,11 @@ pub trait Link {
     /// Moves the exchange on. Hand over all received bytes first, or a reply may count as lost.
     fn step(&mut self, now: Instant) -> Progress;
     /// The bytes of the last [`Progress::Send`] have been handed to the port.
-    fn sent(&mut self, now: Instant);
-    fn receive(&mut self, bytes: &[u8]);
+    fn sent(&mut self, _now: Instant) {}
+    /// A station's packets come through its controller instead.
+    fn receive(&mut self, _bytes: &[u8]) {}
+    /// The stops in this control word need not wait for the exchange, where the medium allows it.
+    fn overtake(&mut self, _word: u16) {}
     /// Whatever the exchange has yet to send must not start the axis. One that is a single
     /// telegram has nothing left to send.
     fn withdraw_start(&mut self) {}
@@ -106,6 +110,10 @@ pub enum Refusal {
     /// About the jog that travelled with the request, and not about the request itself.
     #[error("{0}")]
     Jog(protocol::service::Refusal),
+    #[error("{0}")]
+    Profinet(crate::profinet::Status),
+    #[error("its record has {0} bytes, which the manual does not say")]
+    RecordLength(usize),
 }
 
 impl Exchange {
@@ -123,10 +131,10 @@ pub fn count(counters: &mut Counters, result: &Result<Reply, Miss>) {
     }
 }
 
-/// A link on a port that was opened at `now`.
+/// A link on a serial port that was opened at `now`.
 pub fn open(config: &BusConfig, now: Instant) -> Box<dyn Link> {
     match config.protocol {
-        Protocol::Sikonetz5 => Box::new(sikonetz5::BusLink::new(config, now)),
         Protocol::Service => Box::new(service::ServiceLink::new(config, now)),
+        _ => Box::new(sikonetz5::BusLink::new(config, now)),
     }
 }

@@ -4,6 +4,7 @@ use std::mem;
 use std::sync::Arc;
 use std::time::Instant;
 
+use super::lanes::{self, Medium};
 use super::node::Node;
 use super::{LONGEST_SHUTDOWN, Master};
 use crate::config::{Budget, BusConfig, NodeConfig};
@@ -66,7 +67,7 @@ impl Master {
     }
 
     pub(super) fn complete_handover(&mut self) {
-        let (nodes, now, is_closed) = (&self.nodes, self.cx.now, self.link.is_none());
+        let (nodes, now, is_closed) = (&self.nodes, self.cx.now, self.medium.is_none());
         let is_due = |it: &mut Handover| {
             let is_ready =
                 |node: &Node| it.next.place_of(&node.config).is_some() || node.is_at_rest();
@@ -75,8 +76,9 @@ impl Master {
         let Some(Handover { next, heritage, responder, .. }) = self.handover.take_if(is_due) else {
             return;
         };
-        if let Some(slot) = &mut self.in_flight {
-            slot.node = slot.node.and_then(|node| next.place_of(&self.nodes[node].config));
+        lanes::arrange(&mut self.lanes, &next, |node| next.place_of(&self.nodes[node].config), now);
+        if let Some(Medium::Network(controller)) = &mut self.medium {
+            controller.reconfigure(&next, now);
         }
         self.nodes.iter_mut().for_each(|node| node.post_memory(&mut self.cx));
         let mut old: Vec<_> =
@@ -91,7 +93,6 @@ impl Master {
         (self.nodes, self.image.nodes) = next.nodes.iter().enumerate().map(keep_or_create).unzip();
         self.cx.change_budget(Budget::of(&next));
         self.cx.bus = next;
-        self.schedule.restart(&self.cx.budget, now);
         self.news = true;
         self.cx.finish(responder, Outcome::DONE);
     }

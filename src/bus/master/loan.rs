@@ -27,7 +27,7 @@ impl Master {
 
     pub(super) fn lend(&mut self, claim: Claim) -> Result<(), Problem> {
         self.check_open()?;
-        if self.link.is_none() || self.is_lent() || self.handover.is_some() {
+        if self.medium.is_none() || self.is_lent() || self.handover.is_some() {
             return Code::Busy.err("the bus's port is closed, or in use for another repair");
         }
         if let Some(node) = self.nodes.iter().find(|node| node.is_at_work()) {

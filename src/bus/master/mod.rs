@@ -7,13 +7,14 @@
 mod calibration;
 mod context;
 mod handover;
+mod lanes;
 mod loan;
 mod node;
 mod procedure;
 mod request;
 mod routines;
 mod schedule;
-#[cfg(test)]
+#[cfg(all(test, feature = "profinet"))]
 mod tests;
 mod watchdog;
 
@@ -28,26 +29,25 @@ pub use request::Request;
 
 use self::context::Context;
 use self::handover::Handover;
+use self::lanes::{IDLE, Lane, Medium};
 use self::loan::Claim;
 use self::node::{Node, Waiters};
-use self::schedule::{Schedule, Slot, Turn};
-use crate::bus::link::{self, Diagnosis, Link, Miss, Progress, Reply};
+use crate::bus::link::profinet::Controller;
+use crate::bus::link::{self, Diagnosis};
 use crate::config::BusConfig;
 use crate::image::{BusImage, Code, EventKind, NodeImage, PlcId};
+use crate::profinet::{Interface, Packet};
 
 /// A stop is in the device long before this. What is left then is the rest of a slow ramp.
 pub const LONGEST_SHUTDOWN: Duration = Duration::from_secs(4);
 
-/// How long the driver may sleep when nothing at all is due.
-const IDLE: Duration = Duration::from_millis(250);
-
 pub struct Master {
     cx: Context,
     nodes: Vec<Node>,
-    schedule: Schedule,
+    lanes: Vec<Lane>,
     /// `None` while the port is closed.
-    link: Option<Box<dyn Link>>,
-    in_flight: Option<Slot>,
+    medium: Option<Medium>,
+    packets: Vec<Packet>,
     diagnosis: Diagnosis,
     awaited_stops: Waiters<()>,
     /// The client whose watchdog has lapsed.
@@ -78,12 +78,13 @@ impl Master {
         now: Instant,
     ) -> Self {
         let node = |(place, config)| heritage.endow(place, config, now);
-        let cx = Context::new(config.clone(), watchdog, now);
+        let (cx, mut lanes) = (Context::new(config.clone(), watchdog, now), Vec::new());
+        lanes::arrange(&mut lanes, &config, Some, now);
         Self {
             nodes: config.nodes.iter().enumerate().map(node).collect(),
-            schedule: Schedule::new(&cx.budget, now),
-            link: None,
-            in_flight: None,
+            lanes,
+            medium: None,
+            packets: Vec::new(),
             diagnosis: Diagnosis::new(&config),
             awaited_stops: Waiters::default(),
             tripped: None,
@@ -111,13 +112,22 @@ impl Master {
     }
 
     pub fn port_opened(&mut self, now: Instant) {
-        self.cx.now = now;
         let link = link::open(&self.cx.bus, now);
-        self.schedule.restart(&self.cx.budget, link.ready_at());
-        self.link = Some(link);
+        let (ready_at, baud) = (link.ready_at(), self.cx.bus.baud);
+        self.open(Some(Medium::Serial(link)), &format!("at {baud} baud"), ready_at, now);
+    }
+
+    pub fn interface_opened(&mut self, interface: Interface, now: Instant) {
+        let how = format!("for PROFINET, as {}", interface.address);
+        let controller = Controller::new(&self.cx.bus, interface, now);
+        self.open(controller.map(|it| Medium::Network(it.into())), &how, now, now);
+    }
+
+    fn open(&mut self, medium: Option<Medium>, how: &str, ready_at: Instant, now: Instant) {
+        (self.cx.now, self.medium) = (now, medium);
+        self.lanes.iter_mut().for_each(|lane| lane.schedule.restart(&self.cx.budget, ready_at));
         (self.image.port_open, self.image.port_error, self.news) = (true, None, true);
-        let message = format!("{} is open at {} baud", self.cx.bus.port, self.cx.bus.baud);
-        self.cx.announce(EventKind::PortOpen, None, message);
+        self.cx.announce(EventKind::PortOpen, None, format!("{} is open {how}", self.cx.bus.port));
     }
 
     /// Also for a port that cannot be opened. The same cause is announced only once.
@@ -126,7 +136,8 @@ impl Master {
         if self.image.port_error.as_deref() == Some(cause) {
             return;
         }
-        (self.link, self.in_flight) = (None, None);
+        self.medium = None;
+        self.lanes.iter_mut().for_each(|lane| lane.in_flight = None);
         (self.image.port_open, self.image.port_error, self.news) =
             (false, Some(cause.into()), true);
         self.cx.announce(EventKind::PortClosed, None, format!("{cause}; trying again"));
@@ -134,46 +145,62 @@ impl Master {
     }
 
     pub fn receive(&mut self, bytes: &[u8]) {
-        if let Some(link) = &mut self.link {
+        if let Some(Medium::Serial(link)) = &mut self.medium {
             link.receive(bytes);
         }
     }
 
     pub fn sent(&mut self, now: Instant) {
-        if let Some(link) = &mut self.link {
+        if let Some(Medium::Serial(link)) = &mut self.medium {
             link.sent(now);
         }
+    }
+
+    pub fn receive_packet(&mut self, packet: &Packet, now: Instant) {
+        if let Some(Medium::Network(controller)) = &mut self.medium {
+            controller.receive(packet, now);
+        }
+    }
+
+    /// What [`Self::step`] has for a network interface. All of it is to go out at once.
+    pub fn take_packets(&mut self) -> Vec<Packet> {
+        mem::take(&mut self.packets)
     }
 
     pub fn step(&mut self, now: Instant) -> Step {
         self.cx.now = now;
         self.complete_handover();
-        if let (Some(link), Some(Slot { node: Some(node), .. })) = (&mut self.link, self.in_flight)
-            && self.nodes[node].must_not_start()
-        {
-            link.withdraw_start();
-        }
+        self.hear_stations();
+        self.hold_back_starts();
+        let mut wakes = Vec::new();
         loop {
             // A reply comes first: it may be what keeps its node from being given up.
-            let wait = match (&mut self.link, self.in_flight) {
-                (Some(link), Some(slot)) => match link.step(now) {
-                    Progress::Send(bytes) => return Step::Send(bytes),
-                    Progress::Wait(until) => Some(until),
-                    Progress::Done(result) => {
-                        self.conclude(slot, result);
-                        None
-                    }
-                },
-                _ => None,
-            };
-            self.supervise(now);
-            if let Some(until) = wait.or_else(|| self.begin_exchange()) {
-                let nodes = self.nodes.iter().filter_map(|node| node.deadline(&self.cx));
-                return Step::Wait(
-                    nodes.chain(self.cx.watchdogs.next_lapse()).fold(until, Instant::min),
-                );
+            for lane in 0..self.lanes.len() {
+                match self.advance_exchange(lane) {
+                    Some(Step::Wait(until)) => wakes.push(until),
+                    Some(send) => return send,
+                    None => {}
+                }
             }
+            self.supervise(now);
+            for lane in 0..self.lanes.len() {
+                if self.lanes[lane].in_flight.is_none() {
+                    wakes.extend(self.begin_exchange(lane));
+                }
+            }
+            // A lane without a time has just begun an exchange.
+            if wakes.len() == self.lanes.len() {
+                break;
+            }
+            wakes.clear();
         }
+        self.hold_back_starts();
+        if let Some(Medium::Network(controller)) = &mut self.medium {
+            wakes.push(controller.transmit(now, &mut self.packets));
+        }
+        let nodes = self.nodes.iter().filter_map(|node| node.deadline(&self.cx));
+        let first = nodes.chain(self.cx.watchdogs.next_lapse()).chain(wakes).min();
+        Step::Wait(first.unwrap_or(now + IDLE))
     }
 
     /// Stops every actuator, and refuses whatever could start one.
@@ -185,7 +212,14 @@ impl Master {
 
     /// After [`Self::shut_down`]: the port may be closed.
     pub fn is_at_rest(&self) -> bool {
-        self.link.is_none() || self.nodes.iter().all(Node::is_at_rest)
+        self.medium.is_none() || self.nodes.iter().all(Node::is_at_rest)
+    }
+
+    /// The very last call. Its goodbyes are in [`Self::take_packets`].
+    pub fn leave(&mut self, now: Instant) {
+        if let Some(Medium::Network(controller)) = &mut self.medium {
+            controller.leave(now, &mut self.packets);
+        }
     }
 
     /// The present image, and whether it is worth waking anyone for.
@@ -207,54 +241,22 @@ impl Master {
         }
         self.news |= mem::replace(&mut image.watchdog_tripped, self.tripped.is_some())
             != self.tripped.is_some();
-        let statistics = self.schedule.statistics;
+        let statistics = match (&self.medium, &self.lanes[..]) {
+            (Some(Medium::Network(controller)), _) => controller.statistics(),
+            (_, [lane]) if cx.bus.profinet.is_none() => lane.schedule.statistics,
+            _ => Default::default(),
+        };
         (image.cycles, image.cycle_time) = (statistics.cycles, statistics.last);
         (image.longest_cycle, image.overruns) = (statistics.longest, statistics.overruns);
         (image, mem::take(&mut self.news))
     }
 
     pub fn is_exchanging(&self) -> bool {
-        self.in_flight.is_some()
+        self.lanes.iter().any(|lane| lane.in_flight.is_some())
     }
 
     pub fn take_outbox(&mut self) -> Outbox {
         mem::take(&mut self.cx.outbox)
-    }
-
-    /// Returns when to try again if there is nothing to begin.
-    fn begin_exchange(&mut self) -> Option<Instant> {
-        let Some(link) = &mut self.link else { return Some(self.cx.now + IDLE) };
-        if self.cx.now < link.ready_at() {
-            return Some(link.ready_at());
-        }
-        match self.schedule.next(&mut self.nodes, &self.cx) {
-            Turn::Ask(slot, exchange) => {
-                link.begin(exchange);
-                self.in_flight = Some(slot);
-                None
-            }
-            Turn::IdleUntil(until) => Some(until.min(self.cx.now + IDLE)),
-        }
-    }
-
-    fn conclude(&mut self, slot: Slot, result: Result<Reply, Miss>) {
-        self.in_flight = None;
-        let mut useful = false;
-        if let Some(node) = slot.node.map(|index| &mut self.nodes[index]) {
-            link::count(&mut self.image.counters, &result);
-            let took = self.cx.now - slot.began;
-            let link = self.link.as_ref().filter(|_| result.is_ok());
-            let hints = [
-                self.diagnosis.observe(node.config.address, &result, took),
-                link.and_then(|link| self.diagnosis.observe_blemish(link.blemish())),
-            ];
-            for hint in hints.into_iter().flatten() {
-                self.cx.announce(EventKind::Warning, None, hint);
-            }
-            useful = node.conclude(result, &mut self.cx);
-        }
-        self.schedule.conclude(slot, useful, &self.cx);
-        self.cx.note_cycle(self.schedule.clean_cycle(&self.cx));
     }
 
     fn supervise(&mut self, now: Instant) {

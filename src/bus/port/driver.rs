@@ -7,12 +7,14 @@ use std::sync::mpsc::Receiver;
 use std::time::{Duration, Instant, SystemTime};
 
 use super::alarm::Alarm;
+use super::network::Network;
 use super::opener::{News, Opener};
 use super::{Bus, Relay};
 use crate::bus::master::{Heritage, LONGEST_SHUTDOWN, Master, Request, Step};
-use crate::config::BusConfig;
+use crate::config::{BusConfig, Port};
 use crate::device::Protocol;
 use crate::image::Responder;
+use crate::profinet::Packet;
 use crate::protocol::Telegram;
 
 /// It does not go through the clients' queue, where a flood could turn it away.
@@ -28,7 +30,6 @@ pub struct Driver {
     relay: Relay,
     orders: Receiver<Reconfiguration>,
     master: Master,
-    port: Opener,
     leave_by: Option<Instant>,
 }
 
@@ -42,42 +43,92 @@ impl Driver {
     ) -> Self {
         let (bus, now) = (relay.bus().clone(), Instant::now());
         let master = Master::new(bus.config.clone(), heritage, watchdog, now);
-        let port = Opener::new(bus.config.clone(), now);
-        Self { bus, relay, orders, master, port, leave_by: None }
+        Self { bus, relay, orders, master, leave_by: None }
     }
 
-    pub async fn run(mut self, mut alarm: Alarm) -> io::Result<()> {
+    pub async fn run(self, alarm: Alarm) -> io::Result<()> {
+        let (config, now) = (self.bus.config.clone(), Instant::now());
+        match &config.port {
+            Port::Interface(name) => self.run_network(Network::new(name.clone(), now), alarm).await,
+            _ => self.run_serial(Opener::new(config, now), alarm).await,
+        }
+    }
+
+    async fn run_serial(mut self, mut port: Opener, mut alarm: Alarm) -> io::Result<()> {
         let mut buffer = [0; 256];
         let mut until = Instant::now();
         loop {
             let requests = self.relay.take_requests(&self.master);
             let mut now = Instant::now();
-            self.bus.shared.progress.store(true, Ordering::Relaxed);
-            self.master.set_clocks(now, SystemTime::now());
+            self.note_round(now);
             // A reply that is there must not count as lost because this thread was held up.
             if now >= until {
-                let news = self.port.receive_now(&mut buffer);
-                self.take_news(news);
+                self.take_news(port.receive_now(&mut buffer));
             }
-            let news =
-                (!self.master.is_lent()).then(|| self.port.maintain(now, now >= until)).flatten();
+            let news = (!self.master.is_lent()).then(|| port.maintain(now, now >= until)).flatten();
             if news.is_some() {
                 self.take_news(news);
                 now = Instant::now();
             }
             self.take_requests(requests, now);
-            until = self.transmit(now);
+            if self.master.is_lent() {
+                self.take_news(Some(
+                    port.close("the port is in use for replacing a device".into()),
+                ));
+            }
+            until = self.transmit(&mut port, now);
             self.relay.publish(&mut self.master, now);
-            if self.leave_by.is_some_and(|limit| now >= limit || self.master.is_at_rest()) {
+            if self.may_leave(now) {
                 return Ok(());
             }
             tokio::select! {
                 biased;
-                news = self.port.wait(&mut buffer) => self.take_news(news),
+                news = port.wait(&mut buffer) => self.take_news(news),
                 () = self.bus.shared.wake.notified() => {}
                 rung = alarm.ring_by(until) => rung?,
             }
         }
+    }
+
+    async fn run_network(mut self, mut network: Network, mut alarm: Alarm) -> io::Result<()> {
+        let bus = self.bus.clone();
+        let trace = |direction: &str, packet: &Packet| {
+            if bus.shared.tracing.load(Ordering::Relaxed) {
+                tracing::info!(bus = bus.config.name, "{direction} {packet}");
+            }
+        };
+        loop {
+            network.receive(&mut self.master, |packet| trace("received", packet));
+            let requests = self.relay.take_requests(&self.master);
+            let now = Instant::now();
+            self.note_round(now);
+            self.take_requests(requests, now);
+            let Step::Wait(until) = self.master.step(now) else { unreachable!("it has no bytes") };
+            let is_leaving = self.may_leave(now);
+            if is_leaving {
+                self.master.leave(now);
+            }
+            network.send(&mut self.master, |packet| trace("sent", packet));
+            self.relay.publish(&mut self.master, now);
+            if is_leaving {
+                return Ok(());
+            }
+            tokio::select! {
+                biased;
+                heard = network.wait() => heard?,
+                () = self.bus.shared.wake.notified() => {}
+                rung = alarm.ring_by(until) => rung?,
+            }
+        }
+    }
+
+    fn note_round(&mut self, now: Instant) {
+        self.bus.shared.progress.store(true, Ordering::Relaxed);
+        self.master.set_clocks(now, SystemTime::now());
+    }
+
+    fn may_leave(&self, now: Instant) -> bool {
+        self.leave_by.is_some_and(|limit| now >= limit || self.master.is_at_rest())
     }
 
     fn take_news(&mut self, news: Option<News<'_>>) {
@@ -94,10 +145,6 @@ impl Driver {
 
     fn take_requests(&mut self, requests: Vec<Request>, now: Instant) {
         requests.into_iter().for_each(|request| self.master.request(now, request));
-        if self.master.is_lent() {
-            let news = self.port.close("the port is in use for replacing a device".into());
-            self.take_news(Some(news));
-        }
         if let Ok(Reconfiguration { config, heritage, responder }) = self.orders.try_recv() {
             self.master.reconfigure(now, config, heritage, responder);
         }
@@ -108,13 +155,13 @@ impl Driver {
     }
 
     /// Returns when the master wants to be asked again.
-    fn transmit(&mut self, mut now: Instant) -> Instant {
+    fn transmit(&mut self, port: &mut Opener, mut now: Instant) -> Instant {
         loop {
             let bytes = match self.master.step(now) {
                 Step::Send(bytes) => bytes,
                 Step::Wait(until) => return until,
             };
-            let news = self.port.send(&bytes, now);
+            let news = port.send(&bytes, now);
             now = Instant::now();
             self.master.sent(now);
             self.trace("sent", &bytes);

@@ -17,6 +17,7 @@ impl Line {
         let opened = match &config.port {
             Port::Device(path) => Serial::open(path, config).map(Self::Local),
             Port::Server(server) => ServerConnection::open(server, config).await.map(Self::Remote),
+            Port::Interface(_) => Err("it is not a serial port".into()),
         };
         opened.map_err(|cause| format!("cannot open {}: {cause}", config.port))
     }

@@ -4,23 +4,29 @@ use std::path::PathBuf;
 
 use super::connection::Connection;
 use super::probe::Probe;
-use super::{BUS_BAUD_RATES, Failure, Port, address, bus_baud, described, failed, note, runtime};
+use super::{BUS_BAUD_RATES, BUS_PROTOCOLS, Failure, Port, address, bus_baud, described, failed};
+use super::{note, protocol, runtime, stations};
 use crate::cli::stdout;
-use crate::device::FACTORY_BAUD;
+use crate::device::{FACTORY_BAUD, Protocol};
 
 #[derive(Debug, clap::Args)]
 pub struct Arguments {
     #[command(flatten)]
     port: Port,
+    /// The device's protocol.
+    #[arg(long, default_value = "sikonetz5", value_parser = protocol(BUS_PROTOCOLS))]
+    protocol: Protocol,
+    #[command(flatten)]
+    station: stations::assign::Arguments,
     /// The device's present baud rate.
     #[arg(long, default_value_t = FACTORY_BAUD, value_parser = bus_baud)]
     baud: u32,
     /// The device's present address. A new device has 1.
-    #[arg(long, value_parser = address())]
-    node: u8,
+    #[arg(long, value_parser = address(), required_unless_present = "profinet", conflicts_with = "profinet")]
+    node: Option<u8>,
     /// Its new address.
-    #[arg(long, value_name = "ADDRESS", value_parser = address())]
-    to: u8,
+    #[arg(long, value_name = "ADDRESS", value_parser = address(), required_unless_present = "profinet")]
+    to: Option<u8>,
     /// Its new baud rate.
     #[arg(long, value_name = "BAUD", value_parser = bus_baud)]
     to_baud: Option<u32>,
@@ -33,7 +39,12 @@ fn stored_but(cause: Failure) -> Failure {
     failed(format!("the new address is stored, but {cause}. Cycle the device's power"))
 }
 
-pub fn run(Arguments { port, baud, node, to, to_baud, profile }: Arguments) -> Result<(), Failure> {
+pub fn run(arguments: Arguments) -> Result<(), Failure> {
+    let Arguments { port, protocol, station, baud, node, to, to_baud, profile } = arguments;
+    if protocol == Protocol::Profinet {
+        return stations::assign::run(&port, station);
+    }
+    let (node, to) = node.zip(to).ok_or_else(stations::needs_protocol)?;
     let to_baud = to_baud.unwrap_or(baud);
     let expected = described(&profile)?;
     let bus = |baud, address| {

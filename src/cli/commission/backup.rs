@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 
 use super::connection::Connection;
 use super::{Failure, Target, failed, list, note};
-use crate::device::address::DIGITAL_INPUTS;
+use crate::device::Protocol;
 use crate::device::backup::{Backup, is_fact, is_setting};
 
 #[derive(Debug, clap::Args)]
@@ -26,7 +26,7 @@ pub fn run(arguments: Arguments) -> Result<(), Failure> {
     for parameter in device.model.parameters().iter().filter(|it| is_setting(it) || is_fact(it)) {
         if device.can_read(parameter) {
             device.read_if_offered(parameter)?.into_iter().for_each(|it| backup.add(parameter, it));
-        } else if is_setting(parameter) {
+        } else if is_setting(parameter) && (parameter.on_bus || parameter.route.is_some()) {
             unreadable.push(parameter.name);
         }
     }
@@ -37,9 +37,9 @@ pub fn run(arguments: Arguments) -> Result<(), Failure> {
     if !unreadable.is_empty() {
         note(format!("warning: {} cannot read {}", device.protocol, list(unreadable)));
     }
-    if device.model.parameter(DIGITAL_INPUTS).is_some() {
+    if device.protocol == Protocol::Service && device.model.speaks(Protocol::Profinet) {
         note(
-            "warning: stored moves and network addresses are not saved; only Ethernet reaches them",
+            "warning: stored moves and network addresses are not saved; only PROFINET reaches them",
         );
     }
     Ok(())

@@ -82,7 +82,10 @@ fn setting(model: Model, name: &str, value: i64) -> Result<(&'static Parameter, 
     if !parameter.is_stored() {
         return Err(format!("`{}` is not a stored setting", parameter.name));
     }
-    let protocol = if parameter.on_bus { Protocol::Sikonetz5 } else { Protocol::Service };
+    // The service protocol takes the fewest values.
+    let reaches = |&protocol: &Protocol| model.speaks(protocol) && parameter.reachable(protocol);
+    let protocol = [Protocol::Sikonetz5, Protocol::Profinet].into_iter().find(reaches);
+    let protocol = protocol.unwrap_or(Protocol::Service);
     let value = parameter.check_write(value, Gear::of(None), protocol);
     Ok((parameter, value.map_err(|error| error.to_string())?))
 }

@@ -5,13 +5,15 @@ use std::time::{Duration, Instant};
 
 use tokio::runtime::Runtime;
 use tokio::signal::unix::{Signal, SignalKind, signal};
+use tokio::sync::broadcast;
 
 use super::{Failure, failed, note, runtime};
 use crate::bus::port::{Bus, BusThreads};
 use crate::config::{Access, BusConfig};
 use crate::device::{Gear, Model, Parameter, Protocol, SystemCommand};
 use crate::image::{
-    Answer, Code, Identity, Link, NodeCommand, NodeImage, Origin, Outcome, Problem,
+    Answer, Code, Event, EventKind, Identity, Link, NodeCommand, NodeImage, Origin, Outcome,
+    Problem,
 };
 
 /// Nothing here is urgent, and a laptop's adapter may be slow.
@@ -35,6 +37,7 @@ struct RunningMaster {
     /// Dropping this lets a write finish and closes the programming lock, so a signal is
     /// turned into an error and does not end the process.
     threads: BusThreads,
+    events: broadcast::Receiver<Arc<Event>>,
     signals: [Signal; 2],
     runtime: Runtime,
 }
@@ -149,8 +152,9 @@ impl RunningMaster {
         let signals = [listen(SignalKind::interrupt())?, listen(SignalKind::terminate())?];
         // No PLC will ever write, so the watchdog's period does not matter.
         let mut threads = BusThreads::new(&[Arc::new(bus)], Duration::from_secs(1));
+        let events = threads.buses().events();
         threads.start(|_| Vec::new()).map_err(failed)?;
-        Ok(Self { threads, signals, runtime })
+        Ok(Self { threads, events, signals, runtime })
     }
 
     fn bus(&self) -> &Bus {
@@ -169,13 +173,21 @@ impl RunningMaster {
             if let Some(cause) = &image.port_error {
                 return Err(failed(cause));
             }
+            // A station says why it cannot be had, and may take seconds to start up.
+            let is_station = self.bus().config.profinet.is_some();
+            let mut events = std::iter::from_fn(|| self.events.try_recv().ok());
             let node = image.nodes[0];
+            if let Some(warning) = events.find(|it| is_station && it.kind == EventKind::Warning)
+                && matches!(node.link, Link::Offline | Link::UnknownModel)
+            {
+                return Err(failed(&warning.message));
+            }
             if node.online() {
                 return Ok(node);
             }
             let garbled = image.counters.corrupt - before.corrupt;
             let silent = image.counters.timeouts - before.timeouts;
-            if node.link == Link::Offline && garbled + silent >= tries
+            if node.link == Link::Offline && garbled + silent >= tries && !is_station
                 || began.elapsed() > LONGEST_WAIT
             {
                 return Err(failed(no_answer(&self.bus().config, garbled > silent)));
@@ -200,6 +212,7 @@ impl RunningMaster {
 fn no_answer(bus: &BusConfig, garbled: bool) -> String {
     let (node, baud) = (&bus.nodes[0], bus.baud);
     match (bus.protocol, garbled) {
+        (Protocol::Profinet, _) => "the station does not come online".into(),
         (Protocol::Service, _) => format!(
             "no {} answers in the service protocol at {baud} baud; check `--model`, `--baud` and \
              the device's protocol",

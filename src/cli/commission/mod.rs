@@ -11,6 +11,7 @@ mod probe;
 pub mod restore;
 pub mod scan;
 pub mod set;
+mod stations;
 pub mod survey;
 mod table;
 mod traffic;
@@ -19,7 +20,7 @@ use std::fmt::Display;
 use std::io::{self, Write};
 use std::path::PathBuf;
 
-use super::{Failure, failed, runtime};
+use super::{Failure, failed, protocol, runtime};
 use crate::bus::port::Line;
 use crate::config::{self, BusConfig, NodeConfig, load_profile};
 use crate::device::{BAUD_RATES, FACTORY_BAUD, Model, ParameterError, Protocol};
@@ -27,7 +28,8 @@ use crate::protocol::MAX_ADDRESS;
 
 #[derive(Debug, Clone, clap::Args)]
 struct Port {
-    /// The serial port, such as /dev/ttyUSB0, or tcp://HOST:PORT or rfc2217://HOST:PORT.
+    /// The serial port, such as /dev/ttyUSB0, or tcp://HOST:PORT or rfc2217://HOST:PORT. For
+    /// PROFINET, the network interface.
     #[arg(long, value_name = "PATH")]
     port: config::Port,
     /// The adapter needs the kernel to switch its transmitter with RTS.
@@ -35,7 +37,7 @@ struct Port {
     rs485: bool,
 }
 
-/// One device, in either protocol.
+/// One device, in any protocol.
 #[derive(Debug, clap::Args)]
 struct Target {
     #[command(flatten)]
@@ -46,9 +48,11 @@ struct Target {
     /// The device's address. The service protocol needs none.
     #[arg(long, value_parser = address())]
     node: Option<u8>,
-    /// The device's protocol. An AG25 or AG26 speaks only `service`.
-    #[arg(long, default_value = "sikonetz5", value_parser = ["sikonetz5", "service"])]
-    protocol: String,
+    /// The device's protocol. An AG25 or AG26 speaks `service` and `profinet`.
+    #[arg(long, default_value = "sikonetz5", value_parser = protocol(&Protocol::NAMES))]
+    protocol: Protocol,
+    #[command(flatten)]
+    station: stations::Target,
     /// The device's model. The service protocol needs it; otherwise it is only checked.
     #[arg(long, required_if_eq("protocol", "service"))]
     model: Option<Model>,
@@ -83,10 +87,14 @@ impl Port {
 
 impl Target {
     fn bus(&self) -> Result<BusConfig, Failure> {
-        let service = self.protocol == "service";
-        let protocol = if service { Protocol::Service } else { Protocol::Sikonetz5 };
+        let (protocol, service) = (self.protocol, self.protocol == Protocol::Service);
         if let Some(model) = self.model.filter(|model| !model.speaks(protocol)) {
-            return Err(Failure::Usage(format!("the {model} needs `--protocol service`")));
+            let names = model.protocol_names();
+            return Err(Failure::Usage(format!("the {model} needs `--protocol` {names}")));
+        } else if protocol == Protocol::Profinet {
+            return self.station.bus(&self.port, self.node, self.model);
+        } else if self.station.is_given() {
+            return Err(stations::needs_protocol());
         }
         let address = self.node.or(service.then_some(1));
         let address = address.ok_or(Failure::Usage("give the address with `--node`".into()))?;
@@ -102,6 +110,8 @@ fn described(profile: &Option<PathBuf>) -> Result<Option<Model>, Failure> {
     profile.as_deref().map(load_profile).transpose().map_err(Failure::Usage)
 }
 
+/// Those with more than one device on a port.
+const BUS_PROTOCOLS: &[(&str, Protocol)] = &[Protocol::NAMES[0], Protocol::NAMES[2]];
 const BUS_BAUD_RATES: &[u32] = BAUD_RATES.split_at(3).0;
 
 fn address() -> clap::builder::RangedI64ValueParser<u8> {

@@ -7,11 +7,12 @@ use std::time::{Duration, Instant};
 use serde_json::{Value, json};
 
 use super::probe::Probe;
-use super::{BUS_BAUD_RATES, Failure, Port, bus_baud, failed, list, note, runtime, table};
+use super::{BUS_BAUD_RATES, BUS_PROTOCOLS, Failure, Port, bus_baud, failed, list, note};
+use super::{protocol, runtime, stations, table};
 use crate::bus::link::{Blemish, Miss};
 use crate::cli::stdout;
 use crate::config::{self, BusConfig};
-use crate::device::{BAUD_RATES, FACTORY_BAUD, Model};
+use crate::device::{BAUD_RATES, FACTORY_BAUD, Model, Protocol};
 use crate::image::Identity;
 use crate::protocol::{ErrorCode, MAX_ADDRESS};
 
@@ -26,6 +27,9 @@ const SECOND_ROUND_ENDS: Duration = Duration::from_millis(4300);
 pub struct Arguments {
     #[command(flatten)]
     port: Port,
+    /// The devices' protocol.
+    #[arg(long, default_value = "sikonetz5", value_parser = protocol(BUS_PROTOCOLS))]
+    protocol: Protocol,
     /// Try only this baud rate, and not all three.
     #[arg(long, value_parser = bus_baud)]
     baud: Option<u32>,
@@ -61,6 +65,9 @@ impl Arguments {
 }
 
 pub fn run(arguments: Arguments) -> Result<(), Failure> {
+    if arguments.protocol == Protocol::Profinet {
+        return stations::scan::run(&arguments.port, arguments.json, arguments.toml);
+    }
     arguments.port.check_rs485(arguments.baud.unwrap_or(FACTORY_BAUD))?;
     let found = runtime()?.block_on(scan(&arguments))?;
     if arguments.json {

@@ -24,6 +24,10 @@ pub struct Arguments {
 
 pub fn run(arguments: Arguments) -> Result<(), Failure> {
     let mut device = Connection::open(arguments.target.bus()?)?;
+    if arguments.restart && !SystemCommand::Restart.exists(device.model, device.protocol) {
+        let protocol = device.protocol;
+        return Err(Failure::Usage(format!("{protocol} cannot `--restart` it; cycle its power")));
+    }
     let (mut values, mut actions) = (Vec::<(&Parameter, i32)>::new(), Vec::new());
     for (name, value) in &arguments.assignments {
         let (parameter, value) = resolve(&device, name, value)?;

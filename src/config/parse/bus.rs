@@ -7,7 +7,7 @@ use std::time::Duration;
 use config::ValueKind;
 
 use super::section::{Section, as_integer, unquoted};
-use super::{name, parameters, profile};
+use super::{name, parameters, profile, profinet};
 use crate::config::{Budget, BusConfig, Echo, NodeConfig, Port, Scale, StopMode};
 use crate::device::{BAUD_RATES, Model, Protocol};
 use crate::protocol::MAX_ADDRESS;
@@ -41,8 +41,15 @@ pub fn read_all(root: &mut Section) -> Vec<Arc<BusConfig>> {
 fn read_bus(mut section: Section, number: usize, taken: &mut Taken) -> BusConfig {
     let name = section.parsed("name", name::topic_level).unwrap_or(format!("bus{number}"));
     claim_name(&section, &name, "bus", &mut taken.bus_names);
-    section.require("port", "\"/dev/ttyUSB0\"");
-    let port = section.port("port");
+    let protocol = section.choice("protocol", &Protocol::NAMES).unwrap_or_default();
+    let (port, profinet) = if protocol == Protocol::Profinet {
+        section.require("port", "\"eth1\"");
+        (section.parsed("port", Port::interface), profinet::read_bus(&mut section))
+    } else {
+        section.require("port", "\"/dev/ttyUSB0\"");
+        profinet::forbid(&mut section);
+        (section.port("port"), None)
+    };
     if let Some(port) = &port
         && !taken.ports.insert(port.identity())
     {
@@ -51,7 +58,8 @@ fn read_bus(mut section: Section, number: usize, taken: &mut Taken) -> BusConfig
     }
 
     let port = port.unwrap_or(Port::Device("".into()));
-    let mut bus = read_settings(&mut section, BusConfig::new(name, port));
+    let mut bus =
+        read_settings(&mut section, BusConfig { protocol, profinet, ..BusConfig::new(name, port) });
     let name_prefix = if number == 1 { String::new() } else { format!("{}-", bus.name) };
     let nodes = section.sections("node", "[[bus.node]]");
     if bus.protocol == Protocol::Service && nodes.len() > 1 {
@@ -61,18 +69,19 @@ fn read_bus(mut section: Section, number: usize, taken: &mut Taken) -> BusConfig
     for node in nodes {
         bus.nodes.extend(read_node(node, &bus, &name_prefix, taken));
     }
-    check_whole(&section, &bus);
+    match protocol {
+        Protocol::Profinet => profinet::check_cycle(&section, &bus),
+        _ => check_serial(&section, &bus),
+    }
     section.finish();
     bus
 }
 
 fn read_settings(section: &mut Section, default: BusConfig) -> BusConfig {
-    let protocols = [("sikonetz5", Protocol::Sikonetz5), ("service", Protocol::Service)];
     let echoes = [("auto", Echo::Auto), ("on", Echo::On), ("off", Echo::Off)];
     let turnaround = section.integer("turnaround_us", 0..=10_000).map(Duration::from_micros);
     BusConfig {
         baud: section.value("baud", baud).unwrap_or(default.baud),
-        protocol: section.choice("protocol", &protocols).unwrap_or(default.protocol),
         cycle: section.millis("cycle_ms", 1..=10_000),
         echo: section.choice("echo", &echoes).unwrap_or(default.echo),
         reply_timeout: section
@@ -89,7 +98,7 @@ fn read_settings(section: &mut Section, default: BusConfig) -> BusConfig {
     }
 }
 
-fn check_whole(section: &Section, bus: &BusConfig) {
+fn check_serial(section: &Section, bus: &BusConfig) {
     let all_are =
         |test: fn(Model) -> bool| bus.nodes.iter().all(|node| node.model.is_some_and(test));
     let common_rate = Model::Ag05.baud_rates().contains(&bus.baud);
@@ -145,8 +154,15 @@ fn read_node(
 
     let default = NodeConfig::new(address.unwrap_or_default(), name.unwrap_or_default());
     let model = read_model(&mut section, bus.protocol);
+    let station = if bus.protocol == Protocol::Profinet {
+        profinet::read_station(&mut section, bus)
+    } else {
+        profinet::forbid(&mut section);
+        None
+    };
     let node = NodeConfig {
         model,
+        station,
         scale: section.value("scale", scale).unwrap_or(default.scale),
         unit: section.parsed("unit", name::one_line).unwrap_or_default(),
         stop: section.choice("stop", &StopMode::NAMES).unwrap_or(default.stop),
@@ -169,6 +185,9 @@ fn read_node(
 fn read_model(section: &mut Section, protocol: Protocol) -> Option<Model> {
     if section.has("model") {
         section.forbid("profile", "and `model` exclude each other; keep one");
+    }
+    if protocol == Protocol::Profinet {
+        section.forbid("profile", "describes an indicator, and none speaks PROFINET");
     }
     let described = section.path("profile").and_then(|file| {
         profile::load_profile(&file).map_err(|mistakes| section.complain(mistakes)).ok()
@@ -196,7 +215,9 @@ fn model(name: &str, protocol: Protocol) -> Result<Model, String> {
     if model.speaks(protocol) {
         return Ok(model);
     }
-    Err(format!("AG05, AG06, AP04 or AP05; an {model} needs protocol = \"service\" on its bus"))
+    let fitting =
+        if protocol == Protocol::Profinet { "AG25 or AG26" } else { "AG05, AG06, AP04 or AP05" };
+    Err(format!("{fitting}; an {model} needs protocol = {} on its bus", model.protocol_names()))
 }
 
 fn baud(value: &ValueKind) -> Result<u32, String> {

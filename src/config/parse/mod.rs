@@ -6,6 +6,7 @@ mod name;
 mod network;
 mod parameters;
 pub mod profile;
+mod profinet;
 mod secret;
 mod section;
 mod steps;

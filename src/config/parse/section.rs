@@ -76,11 +76,11 @@ impl<'a> Section<'a> {
         self.report.mistakes.borrow_mut().push(format!("{}{separator}{message}", self.place));
     }
 
-    /// Whether the key is there and has not been taken yet.
     pub fn reads_secrets(&self) -> bool {
         self.report.reads_secrets
     }
 
+    /// Whether the key is there and has not been taken yet.
     pub fn has(&self, key: &str) -> bool {
         self.table.contains_key(key)
     }

@@ -5,7 +5,7 @@ use std::time::Duration;
 use serde::Serialize;
 
 use crate::config::{BusConfig, NodeConfig};
-use crate::device::{Kind, Model, Protocol};
+use crate::device::{Kind, Model};
 use crate::image::{BusImage, Counters, Fault, NodeImage, Owner, Turn};
 use crate::time::Timestamp;
 
@@ -178,10 +178,7 @@ impl BusState {
         Self {
             port_open: bus.port_open,
             port_error: bus.port_error.as_deref().map(str::to_owned),
-            protocol: match config.protocol {
-                Protocol::Sikonetz5 => "sikonetz5",
-                Protocol::Service => "service",
-            },
+            protocol: config.protocol.name(),
             baud: config.baud,
             nodes: config.nodes.iter().map(|node| node.name.clone()).collect(),
             nodes_online: bus.nodes_online(),

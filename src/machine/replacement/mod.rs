@@ -36,7 +36,8 @@ pub async fn replace(gateway: &Gateway, id: NodeId, origin: Origin) -> Result<()
     origin.check_access(Access::Configure)?;
     let (bus, node) = (&*gateway.buses[id.bus], gateway.buses.config(id));
     if bus.config.protocol != Protocol::Sikonetz5 {
-        return Code::Unsupported.err("over the service protocol, use `sn5gate restore`");
+        return Code::Unsupported
+            .err(format!("over {}, use `sn5gate restore`", bus.config.protocol));
     }
     let busy = |_| Code::Busy.with("another replacement or a reload is running");
     let _turn = gateway.upkeep.try_lock().map_err(busy)?;

@@ -199,7 +199,7 @@ impl Device {
         Ok(())
     }
 
-    fn store(&mut self, address: u8, value: i32) {
+    pub(super) fn store(&mut self, address: u8, value: i32) {
         if std::mem::replace(&mut self.base.settings[address], value) == value {
             return;
         }

@@ -7,6 +7,8 @@ mod dial;
 mod drive;
 mod faults;
 mod lag;
+#[cfg(feature = "profinet")]
+mod records;
 mod service;
 mod settings;
 mod shaft;
@@ -42,6 +44,7 @@ pub struct Device {
     powered: bool,
     muted: bool,
     network_master: bool,
+    restarts: u64,
     booting_until: Duration,
     eeprom_busy_until: Duration,
     /// What the command being answered adds to the usual delay of a reply.
@@ -83,6 +86,7 @@ impl Device {
             powered: true,
             muted: false,
             network_master: false,
+            restarts: 0,
             booting_until: Duration::ZERO,
             eeprom_busy_until: Duration::ZERO,
             extra_delay: Duration::ZERO,
@@ -354,7 +358,7 @@ impl Device {
         base.settings[PROGRAMMING_MODE] = 0;
         base.faults.pending = base.faults.lasting;
         (base.control, base.last_heard, self.frozen) = (0, None, None);
-        self.lag = Lag::default();
+        (self.lag, self.restarts) = (Lag::default(), self.restarts + 1);
         self.adopt_connection();
         self.settle();
     }

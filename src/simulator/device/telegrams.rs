@@ -98,7 +98,7 @@ impl Device {
         request.refusal(self.reported_status(), code)
     }
 
-    fn reported_status(&self) -> u16 {
+    pub(super) fn reported_status(&self) -> u16 {
         self.lag.apply(self.base.now, self.status_word())
     }
 
@@ -109,7 +109,7 @@ impl Device {
         }
     }
 
-    fn obey(&mut self, word: u16) {
+    pub(super) fn obey(&mut self, word: u16) {
         match &mut self.role {
             Role::Actuator(drive) => drive.obey(&mut self.base, word),
             Role::Indicator(dial) => dial.obey(&mut self.base, word),

@@ -67,9 +67,6 @@ impl Link for ServiceLink {
         }
     }
 
-    /// Timeouts count from the next step, which follows at once.
-    fn sent(&mut self, _: Instant) {}
-
     fn receive(&mut self, bytes: &[u8]) {
         self.wire.receive(bytes);
     }

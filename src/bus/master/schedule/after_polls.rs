@@ -15,7 +15,6 @@ const MOST_EARLY_SLOTS: u32 = 14;
 const HANDSHAKE: u32 = 4;
 /// A command's two steps pay in advance for the start and the stop, which never wait for credit.
 const STEP_COST: u32 = 3;
-const BACKGROUND_INTERVAL: Duration = Duration::from_millis(20);
 /// A fixed cycle without any slack is overrun this often for parameter traffic.
 const STARVED: Duration = Duration::from_millis(500);
 
@@ -117,7 +116,7 @@ impl Schedule {
         };
         let job = round(self.next_job, nodes).find(|&index| has_job(&nodes[index]));
         let background_due = !self.cycle.background_read
-            && cx.now - self.last_background >= BACKGROUND_INTERVAL
+            && cx.now - self.last_background >= cx.budget.background_interval
             && (job.is_none() || self.statistics.cycles.is_multiple_of(8));
         let turn = background_due
             .then(|| self.read_in_background(nodes, cx.now))

@@ -12,6 +12,7 @@ use std::time::{Duration, Instant};
 use super::context::Context;
 use super::node::{Need, Node};
 use crate::bus::link::Exchange;
+use crate::bus::statistics::Statistics;
 use crate::config::Budget;
 use crate::device::address::FREEZE;
 use crate::protocol::{Operation, Telegram};
@@ -22,6 +23,7 @@ const COMMAND_BURST: u32 = 768;
 /// The share of the time that absent nodes may cost, a little under the promised tenth.
 const PROBE_SHARE: f64 = 0.095;
 const INCHING_INTERVAL: Duration = Duration::from_millis(30);
+
 pub enum Turn {
     Ask(Slot, Exchange),
     IdleUntil(Instant),
@@ -30,7 +32,7 @@ pub enum Turn {
 /// The exchange in flight, as the schedule sees it.
 #[derive(Debug, Clone, Copy)]
 pub struct Slot {
-    /// `None` for a broadcast.
+    /// Counts within its lane. `None` for a broadcast.
     pub node: Option<usize>,
     pub began: Instant,
     class: Class,
@@ -41,14 +43,6 @@ enum Class {
     Regular,
     Retry,
     Probe,
-}
-
-#[derive(Debug, Clone, Copy, Default)]
-pub struct Statistics {
-    pub cycles: u64,
-    pub last: Duration,
-    pub longest: Duration,
-    pub overruns: u64,
 }
 
 pub struct Schedule {
@@ -132,7 +126,7 @@ impl Schedule {
 
     /// What a cycle without misses really takes.
     pub fn clean_cycle(&self, cx: &Context) -> Duration {
-        cx.budget.cycle.max(self.exchange_time * (cx.bus.nodes.len() as u32 + 1))
+        cx.budget.cycle.max(self.exchange_time * (cx.budget.sharing + 1))
     }
 
     pub fn next(&mut self, nodes: &mut [Node], cx: &Context) -> Turn {
@@ -167,9 +161,7 @@ impl Schedule {
 
     fn begin_cycle(&mut self, cx: &Context) {
         let took = cx.now - self.cycle.began;
-        let statistics = &mut self.statistics;
-        (statistics.cycles, statistics.last) = (statistics.cycles + 1, took);
-        statistics.longest = statistics.longest.max(took);
+        self.statistics.count(took);
         self.probe_credit =
             (self.probe_credit + took.mul_f64(PROBE_SHARE)).min(2 * cx.budget.timeout);
         self.command_credit = (self.command_credit + 1).min(COMMAND_BURST);

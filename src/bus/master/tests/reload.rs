@@ -1,22 +1,9 @@
 //! A master that is given another configuration.
 
-use std::sync::Arc;
-
 use super::rig::*;
-use crate::bus::master::Heritage;
 use crate::config::{Access, BusConfig};
-use crate::image::{Code, EventKind, Heading, NodeCommand, Origin, Pending};
+use crate::image::{Code, EventKind, Heading, NodeCommand, Origin};
 use crate::simulator::Quirks;
-
-fn reload(rig: &mut Rig, change: impl FnOnce(&mut BusConfig)) {
-    change(Arc::make_mut(&mut rig.config));
-    let interruptions = rig.image().nodes.iter().map(|node| node.interruptions).max();
-    let (responder, pending) = Pending::new();
-    let heritage = Heritage { memories: rig.memories.clone(), interruptions };
-    rig.master.reconfigure(rig.now, rig.config.clone(), heritage, responder);
-    rig.finish(pending);
-    rig.until(|rig| rig.image().all_online());
-}
 
 #[test]
 fn what_was_held_or_sent_before_a_stop_does_not_start_a_changed_node() {
@@ -26,7 +13,7 @@ fn what_was_held_or_sent_before_a_stop_does_not_start_a_changed_node() {
     rig.send(0, jog.clone());
     rig.run(ms(100));
     rig.command(0, STOP);
-    reload(&mut rig, |bus| bus.nodes[0].stage = 2);
+    rig.reload(|bus| bus.nodes[0].stage = 2);
 
     assert_eq!(verdict(rig.command(0, jog)), rejected(Code::StartInhibited));
     let client = Origin::new("late", Access::Operate);
@@ -43,7 +30,7 @@ fn what_was_held_or_sent_before_a_stop_does_not_start_a_changed_node() {
 fn a_node_that_has_started_just_before_it_leaves_is_stopped_and_the_other_goes_on() {
     let mut rig = Rig::new("0-1=AG05,bus_timeout=0");
     let [_, mut leaving] = [0, 1].map(|node| rig.start_move(node, 90_000));
-    reload(&mut rig, |bus| bus.nodes[1].stage = 2);
+    rig.reload(|bus| bus.nodes[1].stage = 2);
     assert_eq!(leaving.try_finished().map(verdict), Some(failed(Code::Shutdown)));
     assert_eq!([0, 1].map(|node| rig.device(node).is_moving()), [true, false]);
 }
@@ -55,7 +42,7 @@ fn a_shorter_cycle_makes_no_value_too_old() {
     let cycles = rig.image().cycles;
     rig.until(|rig| rig.image().cycles > cycles);
     rig.run(ms(1300));
-    reload(&mut rig, |bus| bus.cycle = Some(ms(50)));
+    rig.reload(|bus| bus.cycle = Some(ms(50)));
     for _ in 0..100 {
         rig.next_telegram();
         assert!(rig.image().all_online());

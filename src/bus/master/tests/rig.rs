@@ -5,10 +5,10 @@ use std::net::{IpAddr, Ipv4Addr};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use crate::bus::master::Heritage;
-use crate::bus::master::{Master, Request, Step};
+use super::ether::{self, Ether};
+use crate::bus::master::{Heritage, Master, Request, Step};
 use crate::config::{Access, BusConfig, NodeConfig};
-use crate::device::Protocol;
+use crate::device::{FACTORY_BAUD, Protocol};
 use crate::image::{
     BusImage, Code, Event, EventKind, NodeCommand, NodeImage, NodeMemory, Origin, Outcome, Output,
     Pending, PlcId,
@@ -34,6 +34,8 @@ pub const STOP: NodeCommand = NodeCommand::Stop { mode: None };
 pub struct Rig {
     pub master: Master,
     pub wire: Bus,
+    /// Takes the place of the serial line.
+    ether: Option<Ether>,
     pub now: Instant,
     pub config: Arc<BusConfig>,
     pub telegrams: Vec<(Instant, Telegram)>,
@@ -70,10 +72,32 @@ impl Rig {
         let highest = populate(config.baud).devices().iter().map(Device::address).max().unwrap();
         config.nodes = (0..=highest).map(|n| NodeConfig::new(n, format!("node{n}"))).collect();
         adjust(&mut config);
-        let (wire, config, now) = (populate(config.baud), Arc::new(config), Instant::now());
+        Self::assemble(populate(config.baud), config, None)
+    }
+
+    /// Over PROFINET, in this variant of the simulator's layouts.
+    pub fn of_stations(
+        devices: &str,
+        variant: u8,
+        quirks: Quirks,
+        adjust: impl FnOnce(&mut BusConfig),
+    ) -> Self {
+        let mut wire = Bus::new(FACTORY_BAUD, Protocol::Profinet, quirks);
+        devices
+            .split_whitespace()
+            .for_each(|it| it.parse::<Spec>().unwrap().add_to(&mut wire).unwrap());
+        let mut config = ether::bus(variant, wire.devices().len() as u8);
+        adjust(&mut config);
+        Self::assemble(wire, config, Some(variant))
+    }
+
+    fn assemble(mut wire: Bus, config: BusConfig, variant: Option<u8>) -> Self {
+        let (config, now) = (Arc::new(config), Instant::now());
+        wire.advance(now);
         let mut rig = Self {
             master: Master::new(config.clone(), &Heritage::default(), WATCHDOG, now),
             memories: vec![NodeMemory::default(); config.nodes.len()],
+            ether: variant.map(|variant| Ether::new(&mut wire, variant, now)),
             wire,
             now,
             config,
@@ -83,9 +107,19 @@ impl Rig {
             plc_alive: false,
             in_adapter: VecDeque::new(),
         };
-        rig.wire.advance(now);
-        rig.master.port_opened(now);
+        rig.open();
         rig
+    }
+
+    fn open(&mut self) {
+        match &mut self.ether {
+            Some(ether) => ether.open(&mut self.master, self.now),
+            None => self.master.port_opened(self.now),
+        }
+    }
+
+    pub fn ether(&mut self) -> &mut Ether {
+        self.ether.as_mut().unwrap()
     }
 
     pub fn online(mut self) -> Self {
@@ -103,7 +137,18 @@ impl Rig {
             WATCHDOG,
             self.now,
         );
-        self.master.port_opened(self.now);
+        self.open();
+    }
+
+    /// Returns once all nodes are online.
+    pub fn reload(&mut self, change: impl FnOnce(&mut BusConfig)) {
+        change(Arc::make_mut(&mut self.config));
+        let interruptions = self.image().nodes.iter().map(|node| node.interruptions).max();
+        let (responder, pending) = Pending::new();
+        let heritage = Heritage { memories: self.memories.clone(), interruptions };
+        self.master.reconfigure(self.now, self.config.clone(), heritage, responder);
+        self.finish(pending);
+        self.until(|rig| rig.image().all_online());
     }
 
     /// Sends one telegram, or waits for one thing but not beyond `limit`.
@@ -132,12 +177,29 @@ impl Rig {
             }
             Step::Wait(until) => {
                 assert!(until > self.now, "the master would spin");
+                if self.ether.is_some() {
+                    self.run_ether(until.min(limit), true);
+                    return None;
+                }
                 let released = self.in_adapter.front().map(|(time, _)| *time);
                 let next = [self.wire.next_output(), released].into_iter().flatten();
                 self.now = next.fold(until.min(limit), Instant::min).max(self.now);
                 self.carry_bytes();
                 None
             }
+        }
+    }
+
+    fn run_ether(&mut self, until: Instant, may_wake: bool) {
+        let ether = self.ether.as_mut().unwrap();
+        ether.send(self.master.take_packets(), self.now);
+        loop {
+            let next = ether.run(&mut self.wire, self.now);
+            let end = ether.next_call().filter(|_| may_wake).map_or(until, |call| call.min(until));
+            if self.now >= end {
+                return ether.deliver(&mut self.master, self.now);
+            }
+            self.now = next.min(end);
         }
     }
 
@@ -154,6 +216,9 @@ impl Rig {
 
     /// The bus thread gets no processor time.
     pub fn stall(&mut self, time: Duration) {
+        if self.ether.is_some() {
+            return self.run_ether(self.now + time, false);
+        }
         self.now += time;
         self.carry_bytes();
     }

@@ -25,7 +25,8 @@ impl Node {
     }
 
     pub(super) fn not_found(&mut self, cx: &mut Context) {
-        if self.is_untried() {
+        // A station says for itself why it is not there.
+        if self.is_untried() && self.config.station.is_none() {
             let address = self.config.address;
             self.announce(cx, EventKind::Offline, format!("nothing answers at address {address}"));
         }

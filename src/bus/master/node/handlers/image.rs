@@ -159,6 +159,9 @@ impl Node {
             Duration::from_millis(100) * tenths.unsigned_abs() < cx.budget.worst_cycle
         };
         Some(match (self.link(), bus_timeout) {
+            (Link::UnknownModel, _) if self.config.station.is_some() => {
+                "it does not match its description, so it is watched and never driven; see the log"
+            }
             (Link::UnknownModel, _) => "the model is unknown, so it is watched and never driven",
             (Link::WrongModel, _) => "this is not the configured model, so it is never driven",
             (Link::Misconfigured, _) => "the device did not take its configured parameters",

@@ -229,6 +229,11 @@ impl Node {
         self.word.for_read(wanted, actuator)
     }
 
+    /// For a link that can carry a stop past the exchange in flight. Its own telegram follows.
+    pub fn urgent_word(&self) -> Option<u16> {
+        (self.word.is_urgent() || self.is_absent()).then(|| self.wanted_word())
+    }
+
     fn wish(&self, now: Instant) -> Option<Wish> {
         self.role.actuator()?.wish(now)
     }

@@ -12,9 +12,18 @@ use self::world::World;
 
 const EXCHANGES_PER_SEED: u64 = 10_000;
 
-/// `SN5GATE_SEED` sets the first seed, and `SN5GATE_EXCHANGES` how long to go on.
 #[test]
 fn no_start_without_a_fresh_request_and_no_stop_is_lost() {
+    simulate(|seed, tally| World::new(seed, tally));
+}
+
+#[test]
+fn the_same_holds_over_profinet() {
+    simulate(|seed, tally| World::of_stations(seed, tally));
+}
+
+/// `SN5GATE_SEED` sets the first seed, and `SN5GATE_EXCHANGES` how long to go on.
+fn simulate(world: for<'a> fn(u64, &'a mut Tally) -> World<'a>) {
     let setting =
         |name, default: u64| env::var(name).map_or(default, |text| text.parse().expect(name));
     let (first, exchanges) = (setting("SN5GATE_SEED", 0), setting("SN5GATE_EXCHANGES", 200_000));
@@ -26,7 +35,7 @@ fn no_start_without_a_fresh_request_and_no_stop_is_lost() {
             scope.spawn(|| {
                 while let Some(seed) = next_seed() {
                     let mut tally = Tally::default();
-                    World::new(seed, &mut tally).run(EXCHANGES_PER_SEED);
+                    world(seed, &mut tally).run(EXCHANGES_PER_SEED);
                     total.lock().unwrap().add(&tally);
                 }
             });

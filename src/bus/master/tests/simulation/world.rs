@@ -1,6 +1,7 @@
 //! One random machine, and the trouble that befalls it.
 
 mod clients;
+mod stations;
 
 use std::collections::VecDeque;
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
@@ -86,6 +87,10 @@ impl<'a> World<'a> {
                 }
             });
         rig.wire.echo = random.bool();
+        Self::around(rig, seed, random, tally)
+    }
+
+    fn around(rig: Rig, seed: u64, mut random: Rng, tally: &'a mut Tally) -> Self {
         Self {
             seed,
             replaying: std::env::var_os("SN5GATE_SEED").is_some(),
@@ -145,6 +150,9 @@ impl<'a> World<'a> {
     }
 
     fn step(&mut self, limit: Instant) {
+        if self.has_stations() {
+            return self.step_stations(limit);
+        }
         let harm = (self.burst > 0 || self.random.f64() < self.noise).then(|| self.random.u8(..4));
         let mut premature = false;
         let tamper = |wire: &mut Bus, telegram: &Telegram| {
@@ -273,12 +281,12 @@ impl<'a> World<'a> {
             else {
                 continue;
             };
-            let shown = self.rig.node(node);
+            let (shown, has_stations) = (self.rig.node(node), self.has_stations());
             let Axis { observer, last_word, .. } = &mut self.axes[usize::from(node)];
             observer.disturbed(now);
             match outage.kind {
                 OutageKind::Supply if shown.online() && !shown.supplied => observer.withdraw(),
-                OutageKind::Power if outage.missed >= 2 => observer.withdraw(),
+                OutageKind::Power if outage.missed >= 2 || has_stations => observer.withdraw(),
                 OutageKind::Power | OutageKind::Supply => observer.unseen_restart(*last_word),
                 OutageKind::Cable if !shown.online() && outage.missed >= 2 => observer.withdraw(),
                 OutageKind::Cable => {}
