@@ -1,18 +1,19 @@
 //! Measures the built program from outside, each figure beside its baseline.
 //!
 //! `cargo bench` runs everything, and `cargo bench -- exchange` one part. It needs two cores, a C
-//! compiler, and Debian's `mosquitto` and `libmodbus-dev`.
+//! compiler, and Debian's `mosquitto`, `libmodbus-dev` and `iproute2`.
 
 mod bus;
 mod commands;
 mod devices;
 mod load;
 mod network;
+mod profinet;
 mod programs;
 mod statistics;
 mod store;
 
-const PARTS: [(&str, fn()); 10] = [
+const PARTS: [(&str, fn()); 11] = [
     ("exchange", bus::exchange),
     ("jitter", bus::jitter),
     ("stop", bus::stop),
@@ -23,6 +24,7 @@ const PARTS: [(&str, fn()); 10] = [
     ("latency", network::reply_to_subscriber),
     ("history", store::history),
     ("footprint", network::footprint),
+    ("profinet", profinet::stations),
 ];
 
 fn main() {

@@ -31,8 +31,7 @@ impl Program {
         bus_keys: &str,
         broker: Option<&Self>,
     ) -> Self {
-        let (address, folder) = (free_address(), TempDir::new().unwrap());
-        let mut config = format!("name = 'bench'\n{keys}\n[modbus]\nlisten = '{address}'\n");
+        let mut config = keys.to_owned() + "\n";
         if let Some(broker) = broker {
             writeln!(config, "[mqtt]\nurl = 'mqtt://{}'\nposition_interval_ms = 0", broker.address)
                 .unwrap();
@@ -45,27 +44,35 @@ impl Program {
                     .unwrap();
             }
         }
+        Self::gateway_of(&config, buses.len() * usize::from(NODES))
+    }
+
+    /// Adds a name and Modbus to `config`, and waits for this many nodes.
+    pub fn gateway_of(config: &str, nodes: usize) -> Self {
+        let (address, folder) = (free_address(), TempDir::new().unwrap());
         let file = folder.path().join("sn5gate.toml");
-        fs::write(&file, config).unwrap();
+        fs::write(&file, format!("name = 'bench'\n{config}\n[modbus]\nlisten = '{address}'\n"))
+            .unwrap();
         let mut command = Command::new(env!("CARGO_BIN_EXE_sn5gate"));
         let gateway = Self::start(command.args(["run", "--config"]).arg(file), address, folder);
-        let online = || {
-            fs::read_to_string(gateway.folder.path().join("log"))
-                .unwrap()
-                .matches("online: AG05")
-                .count()
-        };
-        wait_until(|| online() >= buses.len() * usize::from(NODES));
+        wait_until(|| gateway.log().matches("online: AG").count() >= nodes);
         sleep(Duration::from_secs(1));
         gateway
+    }
+
+    pub fn log(&self) -> String {
+        fs::read_to_string(self.folder.path().join("log")).unwrap()
     }
 
     pub fn mosquitto() -> Self {
         let (address, folder) = (free_address(), TempDir::new().unwrap());
         let file = folder.path().join("mosquitto.conf");
         let listener = format!("listener {} {}", address.port(), address.ip());
-        fs::write(&file, format!("{listener}\nallow_anonymous true\nset_tcp_nodelay true\n"))
-            .unwrap();
+        fs::write(
+            &file,
+            format!("user root\n{listener}\nallow_anonymous true\nset_tcp_nodelay true\n"),
+        )
+        .unwrap();
         Self::start(Command::new("/usr/sbin/mosquitto").arg("-c").arg(file), address, folder)
     }
 
@@ -104,9 +111,15 @@ impl Program {
 
     /// Of all its threads together.
     pub fn processor_time(&self) -> Duration {
-        let threads = fs::read_dir(format!("/proc/{}/task", self.child.id())).unwrap();
-        let times = threads
-            .filter_map(|thread| fs::read_to_string(thread.ok()?.path().join("schedstat")).ok());
+        self.processor_time_of("")
+    }
+
+    /// Of the threads whose names begin like this.
+    pub fn processor_time_of(&self, name: &str) -> Duration {
+        let threads = fs::read_dir(format!("/proc/{}/task", self.child.id())).unwrap().flatten();
+        let read = |thread: &fs::DirEntry, file| fs::read_to_string(thread.path().join(file)).ok();
+        let named = threads.filter(|it| read(it, "comm").is_some_and(|own| own.starts_with(name)));
+        let times = named.filter_map(|thread| read(&thread, "schedstat"));
         Duration::from_nanos(times.map(|line| first_number(&line)).sum())
     }
 }

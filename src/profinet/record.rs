@@ -3,10 +3,12 @@
 use bytes::BufMut;
 
 use super::reader::{Reader, Writer};
-use super::{Place, Status};
+use super::{Layout, Place, Status, connect};
 
 /// Lists the device's connections. It is empty while there are none.
 pub const CONNECTIONS: u16 = 0xF820;
+/// Lists the modules that it has.
+pub const MODULES: u16 = 0xF000;
 
 const WRITE: u16 = 0x0008;
 const READ: u16 = 0x0009;
@@ -95,10 +97,32 @@ pub fn lists_connections(data: &[u8]) -> bool {
 pub fn connections(has_one: bool) -> Vec<u8> {
     let mut data = Vec::new();
     if has_one {
-        data.put_block(0x001D, |body| {
+        data.put_block(0x0020, |body| {
             body.put_u16(1);
-            body.put_bytes(0, 56);
+            body.put_u128(1);
+            body.put_u16(connect::FOR_DATA);
+            body.put_bytes(0, 52);
         });
     }
+    data
+}
+
+/// The record [`MODULES`].
+pub fn modules(layout: &Layout) -> Vec<u8> {
+    let slots: Vec<_> = layout.submodules.chunk_by(|a, b| a.place.slot == b.place.slot).collect();
+    let mut data = Vec::new();
+    data.put_block(0x0013, |body| {
+        // This block is in version 1.1.
+        body[1] = 1;
+        body.put_list(&[0], |body, &api| body.put_u32(api));
+        body.put_list(&slots, |body, submodules| {
+            body.put_u16(submodules[0].place.slot);
+            body.put_u32(submodules[0].module_id);
+            body.put_list(submodules, |body, submodule| {
+                body.put_u16(submodule.place.subslot);
+                body.put_u32(submodule.id);
+            });
+        });
+    });
     data
 }

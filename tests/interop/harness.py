@@ -1,4 +1,4 @@
-"""The programs that the tests start. All of them listen on loopback only."""
+"""The programs that the tests start. They listen on loopback, or in namespaces of their own."""
 
 import json
 import os
@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import TypeVar
 
 T = TypeVar("T")
+P = TypeVar("P", bound="Process")
 
 ROOT = Path(__file__).resolve().parents[2]
 PATIENCE = 30.0
@@ -163,7 +164,7 @@ class Rig:
     def simulator(self, *arguments: str) -> Simulator:
         """For example `simulator("1=AG05", "3-8=AP05")`."""
         simulator = Simulator(self.binary, self._new_path("bus"), arguments)
-        self._adopt(simulator)
+        self.adopt(simulator)
         return simulator
 
     def gateway(self, config: str, env: Mapping[str, str] | None = None) -> Gateway:
@@ -171,25 +172,26 @@ class Rig:
         path = self._new_path("gateway").with_suffix(".toml")
         path.write_text(config)
         gateway = Gateway(self.binary, path, env)
-        self._adopt(gateway)
+        self.adopt(gateway)
         return gateway
 
     def mosquitto(self, settings: str = "allow_anonymous true\nset_tcp_nodelay true") -> Mosquitto:
         broker = Mosquitto(self._new_path("mosquitto").with_suffix(".conf"), settings)
-        self._adopt(broker)
+        self.adopt(broker)
         return broker
 
     def ser2net(self, simulator: Simulator, scheme: str, baud: int) -> Ser2net:
         config = self._new_path("ser2net").with_suffix(".yaml")
         server = Ser2net(config, simulator.link, scheme, baud)
-        self._adopt(server)
+        self.adopt(server)
         return server
 
     def _new_path(self, stem: str) -> Path:
         self._started += 1
         return self.folder / f"{stem}-{self._started}"
 
-    def _adopt(self, process: Process) -> None:
+    def adopt(self, process: P) -> P:
         # pytest shows what was printed only if the test fails.
         self.cleanup.callback(lambda: print(process.process.args, process.log()[-4000:], sep="\n"))
         self.cleanup.callback(process.kill)
+        return process

@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
 use super::connection::Connection;
-use crate::profinet::connect::Request;
+use crate::profinet::connect::{Answer, Request};
 use crate::profinet::control::{Control, Step};
 use crate::profinet::record::{self, Access};
 use crate::profinet::rpc::{self, Message};
@@ -17,6 +17,8 @@ const MOST_WAITING: usize = 8;
 #[derive(Default)]
 pub struct Calls {
     connection: Option<Connection>,
+    /// The latest connection that is only for records, as a commissioning tool opens it.
+    visitor: Option<u128>,
     /// A request that comes again gets this again, and does not run twice.
     last_answer: Option<Message>,
     waiting: VecDeque<(Instant, Datagram)>,
@@ -54,7 +56,7 @@ impl Calls {
                 let outcome = match request.operation {
                     rpc::CONNECT => self.connect(&request, datagram, mac, device, layout, now),
                     rpc::CONTROL | rpc::RELEASE => self.control(&request, device, now),
-                    _ => return self.access(&request, device),
+                    _ => return self.access(&request, device, layout),
                 };
                 match outcome {
                     Ok(blocks) => request.answer(Status::OK, blocks),
@@ -96,7 +98,10 @@ impl Calls {
         now: Instant,
     ) -> Outcome {
         let request = Request::decode(&call.blocks).ok_or(Status::BAD_CONNECT)?;
-        if self.is_held(device) {
+        if request.relations.is_none() {
+            self.visitor = Some(request.connection);
+            return Ok(request.accept(&Answer { mac, frame_ids: [0; 2], alarm_reference: 0 }));
+        } else if self.is_held(device) {
             return Err(Status::NO_ROOM);
         }
         let opened = Connection::open(request, datagram, mac, layout, now);
@@ -107,6 +112,9 @@ impl Calls {
 
     fn control(&mut self, call: &Message, device: &mut Device, now: Instant) -> Outcome {
         let control = Control::decode(&call.blocks).ok_or(Status::UNKNOWN_CONNECTION)?;
+        if self.visitor == Some(control.connection) {
+            return Ok(control.done());
+        }
         let connection = self.connection.as_mut().filter(|it| it.id() == control.connection);
         let connection = connection.ok_or(Status::UNKNOWN_CONNECTION)?;
         if control.step == Step::Release {
@@ -118,14 +126,19 @@ impl Calls {
         Ok(control.done())
     }
 
-    fn access(&mut self, call: &Message, device: &mut Device) -> Message {
+    fn access(&mut self, call: &Message, device: &mut Device, layout: &Layout) -> Message {
         let Some((access, data)) = Access::decode(&call.blocks) else {
             return call.answer(Status::of_record(false, Status::BAD_VALUE), Vec::new());
         };
         let is_connected = self.connection.as_ref().is_some_and(|it| it.id() == access.connection);
-        let is_peek = call.operation == rpc::PEEK && !access.is_write;
+        let is_visitor = self.visitor == Some(access.connection);
+        let may = match access.is_write {
+            true => is_visitor && !self.is_held(device),
+            false => is_visitor || call.operation == rpc::PEEK,
+        };
         let outcome = match access.index {
-            _ if !is_connected && !is_peek => Err(Status::NO_ACCESS),
+            _ if !is_connected && !may => Err(Status::NO_ACCESS),
+            record::MODULES => Ok(record::modules(layout)),
             record::CONNECTIONS => Ok(record::connections(self.is_held(device))),
             _ if (access.api, access.place) != (0, Place::DEVICE) => Err(Status::NO_SUCH_SLOT),
             index if access.is_write => device.write_record(index, data).map(|()| Vec::new()),

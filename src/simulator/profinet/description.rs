@@ -45,7 +45,6 @@ pub fn layout(variant: u8) -> Layout {
     });
     Layout {
         name: "Simulated actuator".into(),
-        // No maker has this number.
         vendor: 0xFFFF,
         device: 0x2500 + u16::from(variant),
         instance: 1 + u16::from(variant),
