@@ -128,10 +128,10 @@ impl Model {
         }
     }
 
-    /// The protocols that it speaks, for a message.
-    pub fn protocol_names(self) -> String {
+    /// The protocols that it speaks, for a message. Each name takes the place of the `*`.
+    pub fn protocols_as(self, pattern: &str) -> String {
         let spoken = Protocol::NAMES.into_iter().filter(|&(_, protocol)| self.speaks(protocol));
-        spoken.map(|(name, _)| format!("\"{name}\"")).collect::<Vec<_>>().join(" or ")
+        spoken.map(|(name, _)| pattern.replace('*', name)).collect::<Vec<_>>().join(" or ")
     }
 
     pub fn baud_rates(self) -> &'static [u32] {

@@ -46,7 +46,7 @@ impl Spec {
     pub fn add_to(&self, bus: &mut Bus) -> Result<(), String> {
         let (model, (baud, protocol)) = (self.model, bus.nominal());
         if !model.speaks(protocol) {
-            return Err(format!("the {model} needs `--protocol` {}", model.protocol_names()));
+            return Err(format!("the {model} needs {}", model.protocols_as("`--protocol *`")));
         }
         if !model.baud_rates().contains(&baud) {
             return Err(format!("the {model} cannot run at {baud} baud"));

@@ -43,6 +43,9 @@ fn every_configuration_passes_check() {
         fs::write(folder.path().join(secret), "0123456789abcdef").unwrap();
     }
     fs::write(folder.path().join("users.toml"), "format = 1").unwrap();
+    let describe =
+        ["simulate", "--protocol", "profinet", "1=AG25", "--write-gsdml", "GSDML-maker.xml"];
+    assert!(sn5gate().args(describe).current_dir(&folder).status().unwrap().success());
     let bus = "[[bus]]\nport = 'port'\n[[bus.node]]\naddress = 31\n";
     for (path, text) in pages() {
         let whole = between(&text, "```toml\n", "```").map(str::to_owned);

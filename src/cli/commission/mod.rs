@@ -89,8 +89,8 @@ impl Target {
     fn bus(&self) -> Result<BusConfig, Failure> {
         let (protocol, service) = (self.protocol, self.protocol == Protocol::Service);
         if let Some(model) = self.model.filter(|model| !model.speaks(protocol)) {
-            let names = model.protocol_names();
-            return Err(Failure::Usage(format!("the {model} needs `--protocol` {names}")));
+            let names = model.protocols_as("`--protocol *`");
+            return Err(Failure::Usage(format!("the {model} needs {names}")));
         } else if protocol == Protocol::Profinet {
             return self.station.bus(&self.port, self.node, self.model);
         } else if self.station.is_given() {

@@ -235,3 +235,49 @@ proptest! {
         }
     }
 }
+
+#[test]
+#[cfg(feature = "profinet")]
+fn a_profinet_bus_has_its_own_keys() {
+    use crate::simulator::profinet::description::{gsdml, layout};
+    let mut file = tempfile::NamedTempFile::new().unwrap();
+    let slow = gsdml(&layout(0)).replace("MinDeviceInterval=\"32\"", "MinDeviceInterval=\"128\"");
+    std::io::Write::write_all(&mut file, slow.as_bytes()).unwrap();
+    let path = file.path().display().to_string();
+    let whole = format!(
+        "[[bus]]\nprotocol = 'profinet'\nport = 'eth1'\ngsdml = '{path}'\n#bus\n\
+         {NODE}station = 'Lift'\nip = '192.0.2.21/24'\n\
+         [[bus.node]]\naddress = 2\nstation = 'b'\nip = '192.0.2.22/24'\n#node\n"
+    );
+    let times = |keys| {
+        let bus = parse(&whole.replace("#bus", keys)).unwrap().buses.remove(0);
+        assert_eq!(bus.nodes[0].station.as_ref().unwrap().name, "lift");
+        bus.profinet
+            .as_ref()
+            .map(|it| [it.cycle, it.watchdog].map(|time| time.as_millis()))
+            .unwrap()
+    };
+    assert_eq!(
+        ["", "cycle_ms = 8\nwatchdog_ms = 100", "cycle_ms = 64\nwatchdog_ms = 1920"].map(times),
+        [[16, 512], [8, 104], [64, 1920]]
+    );
+    for (from, to, expected) in [
+        ("#bus", "cycle_ms = 10", "1, 2, 4, 8, 16, 32 or 64"),
+        ("#bus", "cycle_ms = 2", "the `gsdml` file offers [4, 8"),
+        ("#bus", "watchdog_ms = 32", "three cycles, which is 48"),
+        ("#bus", "baud = 57600", "`baud` is for a serial bus"),
+        ("#node", "model = 'AG05'", "must be AG25 or AG26"),
+        ("'eth1'", "'/dev/ttyUSB0'", "a network interface, such as eth1"),
+        (&path, "/nowhere.xml", "`gsdml`: /nowhere.xml: cannot read it"),
+        ("'b'", "'LIFT'", "each needs its own"),
+        ("'b'", "'my_axis'", "a name like siko-ag2x-001"),
+        ("station = 'b'", "", "`station` is missing"),
+        ("2.22/24", "2.21/24", "each needs its own"),
+        ("2.22/24", "3.22/24", "it must be in 192.0.2.0/24"),
+        ("2.22/24", "2.22", "with its prefix"),
+        ("2.22/24", "2.255/24", "a host's address"),
+        ("protocol = 'profinet'", "", "`gsdml` needs protocol = \"profinet\""),
+    ] {
+        assert_refused(&whole.replace(from, to), expected);
+    }
+}
