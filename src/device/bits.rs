@@ -91,6 +91,12 @@ impl ActuatorControl {
     pub const INCHING: Self = Self::STEP.union(Self::JOG_POSITIVE).union(Self::JOG_NEGATIVE);
     /// Every bit whose rising edge can move the axis.
     pub const MOTION: Self = Self::INCHING.union(Self::START);
+
+    /// Going there or coming back, a stop bit falls. It is never the one that would complete them.
+    pub fn flip_stop_bit(self) -> Self {
+        let is_nearly_enabled = self & Self::ENABLE == Self::ENABLE - Self::NO_RAMP_STOP;
+        self ^ if is_nearly_enabled { Self::NO_QUICK_STOP } else { Self::NO_RAMP_STOP }
+    }
 }
 
 impl ActuatorStatus {

@@ -2,9 +2,9 @@
 
 use std::fmt;
 
-use crate::device::Model;
+use crate::device::{Model, NUMBERED_MODELS};
 
-/// What a maker's file says, with one layout for each way into the device.
+/// What a maker's file says, with one layout for each way into the device. It has at least one.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Description(pub Vec<Layout>);
 
@@ -50,13 +50,18 @@ pub enum Item {
 }
 
 impl Description {
-    /// The one that names the model, or else the first that names no other.
     pub fn layout(&self, model: Option<Model>) -> &Layout {
-        let rank = |layout: &&Layout| {
+        self.layouts(model)[0]
+    }
+
+    /// Those that name the model come first, and those that name another one last.
+    pub fn layouts(&self, model: Option<Model>) -> Vec<&Layout> {
+        let mut layouts: Vec<_> = self.0.iter().collect();
+        layouts.sort_by_key(|layout| {
             let names = |model: Model| layout.name.to_uppercase().contains(model.name());
-            (!model.is_some_and(names), [Model::Ag25, Model::Ag26].into_iter().any(names))
-        };
-        self.0.iter().min_by_key(rank).expect("a description has a layout")
+            (!model.is_some_and(names), NUMBERED_MODELS.into_iter().any(names))
+        });
+        layouts
     }
 }
 

@@ -37,6 +37,10 @@ impl Status {
         (table == FROM_RECORDS).then_some(cause)
     }
 
+    pub fn means_other_modules(self) -> bool {
+        matches!(self.0.to_be_bytes(), [0xDB, 0x81, 3, _])
+    }
+
     /// What devices say to a second controller: no room for it, or for its frames or alarms, or
     /// a conflict of states.
     pub fn means_taken(self) -> bool {
@@ -50,7 +54,7 @@ impl fmt::Display for Status {
             [0xCF, 0x81, 0xFD, 5] => " (its watchdog ran out)",
             [0xCF, 0x81, 0xFD, 0x1F | 0x20] => " (it was given another name, or reset)",
             [0xDB, 0x81, 2, _] => " (it cannot keep this cycle, watchdog or layout)",
-            [0xDB, 0x81, 3, _] => " (it has other modules)",
+            _ if self.means_other_modules() => " (it has other modules)",
             _ => "",
         };
         write!(f, "PROFINET status 0x{:08X}{meaning}", self.0)

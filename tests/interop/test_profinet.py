@@ -103,7 +103,7 @@ def test_commissioning_from_a_nameless_station_to_a_restored_one(net: Cable) -> 
     assert "Wrote 3 of" in net.tool("restore", *new, backup).stderr
     assert json.loads(net.tool("get", *new, "--json", *values).stdout) == values
     assert stations.show(0)["starts"] == 0
-    assert "does not answer" in net.tool("get", "--node", "9", *old[2:]).stderr
+    assert "no station answers" in net.tool("get", "--node", "9", *old[2:]).stderr
 
     scanned = net.tool("scan", "--toml").stdout.replace("GSDML-maker.xml", str(net.gsdml))
     gateway = net.rig.gateway(scanned)

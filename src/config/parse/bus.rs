@@ -217,7 +217,10 @@ fn model(name: &str, protocol: Protocol) -> Result<Model, String> {
     }
     let fitting =
         if protocol == Protocol::Profinet { "AG25 or AG26" } else { "AG05, AG06, AP04 or AP05" };
-    Err(format!("{fitting}; an {model} needs {} on its bus", model.protocols_as("protocol = \"*\"")))
+    Err(format!(
+        "{fitting}; an {model} needs {} on its bus",
+        model.protocols_as("protocol = \"*\"")
+    ))
 }
 
 fn baud(value: &ValueKind) -> Result<u32, String> {

@@ -1,8 +1,9 @@
 //! An AG25's side of PROFINET: its cyclic data and its records.
 
 use super::Device;
+use super::drive::Hold;
 use crate::device::address::{ACTUAL, DEVICE_CODE, DIGITAL_INPUTS, DIGITAL_OUTPUT, SET_POINT};
-use crate::device::{NUMBERED_MODELS, Parameter, Protocol, Record, SystemCommand};
+use crate::device::{ActuatorControl, NUMBERED_MODELS, Parameter, Protocol, Record, SystemCommand};
 use crate::profinet::Status;
 use crate::profinet::cyclic::Data;
 use crate::protocol::ErrorCode;
@@ -23,6 +24,11 @@ impl Device {
         self.base.quirks.contains(quirk)
     }
 
+    #[cfg(test)]
+    pub fn add_quirk(&mut self, quirk: Quirks) {
+        self.base.quirks |= quirk;
+    }
+
     /// Counts the times that it has lost its volatile state.
     pub(in crate::simulator) fn restarts(&self) -> u64 {
         self.restarts
@@ -38,6 +44,13 @@ impl Device {
     }
 
     pub(in crate::simulator) fn take_outputs(&mut self, Data { digital, word, value }: Data) {
+        // A job from the digital inputs ends only when a stop bit falls.
+        let is_local =
+            self.drive().and_then(|it| it.job).is_some_and(|it| it.hold == Hold::Latched);
+        if is_local && self.base.control & !word & ActuatorControl::ENABLE.bits() == 0 {
+            self.base.control = word;
+            return;
+        }
         let status_before = self.status_word();
         if self.has_quirk(Quirks::CONTROL_BEFORE_DATA) {
             self.obey(word);

@@ -10,7 +10,7 @@ use super::station::{Obstacle, Plan};
 use crate::profinet::connect::{self, Answer, Relation, Request};
 use crate::profinet::dcp::{self, Message, Nameplate};
 use crate::profinet::record::{self, Access};
-use crate::profinet::{Packet, Status, cyclic, rpc};
+use crate::profinet::{Mac, Packet, Status, cyclic, rpc};
 
 const NAME: &str = "sn5gate";
 const OBJECT: u128 = rpc::object(1, 1, 0xFFFF);
@@ -18,6 +18,7 @@ const OBJECT: u128 = rpc::object(1, 1, 0xFFFF);
 const SEARCH: Duration = Duration::from_millis(500);
 /// After the first answer, for a second station of the same name.
 const SECOND_ANSWER: Duration = Duration::from_millis(50);
+const CENSUS: Duration = Duration::from_millis(200);
 /// A station may first look for another one with the address.
 const ADDRESSING: Duration = Duration::from_secs(3);
 const CONNECT_ATTEMPTS: u8 = 4;
@@ -37,6 +38,12 @@ enum Stage {
     },
     /// Whether it has a connection already.
     Asking(Nameplate, Caller, Access),
+    /// Whether another station has the address that it is about to get.
+    Listening {
+        device: Nameplate,
+        until: Instant,
+        rival: Option<Mac>,
+    },
     Addressing {
         device: Nameplate,
         until: Instant,
@@ -54,6 +61,14 @@ impl Approach {
 
     pub fn receive(&mut self, arrival: &Arrival, plan: &Plan, now: Instant) {
         match (arrival, &mut self.stage) {
+            (Arrival::Dcp(frame, message), Stage::Listening { device, rival, .. }) => {
+                let address = message.nameplate(frame.from).and_then(|it| it.address);
+                if address.is_some_and(|it| it.addr() == plan.station.address.addr())
+                    && frame.from != device.mac
+                {
+                    *rival = Some(frame.from);
+                }
+            }
             (Arrival::Dcp(_, message), _) if message.number != number(self.id) => {}
             (Arrival::Dcp(frame, message), Stage::Searching { until, found }) => {
                 let is_new = found.len() < 2 && found.iter().all(|it| it.mac != frame.from);
@@ -77,13 +92,17 @@ impl Approach {
     }
 
     pub fn transmit(&mut self, now: Instant, out: &mut Vec<Packet>) {
-        out.extend(self.unsent.take());
+        // One question to all stations serves everyone who has it.
+        let unsent = self.unsent.take().filter(|packet| !out.contains(packet));
+        out.extend(unsent);
         self.caller().into_iter().for_each(|caller| caller.transmit(now, out));
     }
 
     pub fn poll(&mut self, plan: &Plan, now: Instant) -> Poll<Result<Session, Obstacle>> {
         self.stage = match &mut self.stage {
-            Stage::Searching { until, .. } | Stage::Addressing { until, result: None, .. }
+            Stage::Searching { until, .. }
+            | Stage::Listening { until, .. }
+            | Stage::Addressing { until, result: None, .. }
                 if now < *until =>
             {
                 return Poll::Pending;
@@ -97,20 +116,30 @@ impl Approach {
                         Stage::Asking(device, caller, access)
                     }
                     // A station in operation refuses a new address.
-                    None => self.address(device, plan, now),
+                    None => self.listen(device, plan, now),
                 }
             }
             Stage::Asking(device, caller, access) => {
-                let is_listed = |Reply { status, blocks }| matches!(access.outcome(status, &blocks), Some(Ok(it)) if record::lists_connections(it));
+                let reply = ready!(caller.poll(now));
+                let list =
+                    reply.as_ref().and_then(|it| access.outcome(it.status, &it.blocks)?.ok());
                 // One that does not tell refuses a second controller itself.
-                if ready!(caller.poll(now)).is_some_and(is_listed) {
+                if list.is_some_and(record::lists_connections) {
                     return Poll::Ready(Err(Obstacle::Taken));
                 }
                 let device = device.clone();
                 match device.address == Some(plan.station.address) {
                     true => self.connect(device, plan),
-                    false => self.address(device, plan, now),
+                    false => self.listen(device, plan, now),
                 }
+            }
+            Stage::Listening { rival: Some(rival), .. } => {
+                return Poll::Ready(Err(Obstacle::SharedAddress(*rival)));
+            }
+            Stage::Listening { device, .. } => {
+                let message = Message::set_address(number(self.id), plan.station.address, false);
+                self.unsent = Some(Packet::Frame(message.encode(plan.interface.mac, device.mac)));
+                Stage::Addressing { device: device.clone(), until: now + ADDRESSING, result: None }
             }
             Stage::Addressing { device, result, .. } => {
                 let (device, address) = (device.clone(), plan.station.address);
@@ -133,24 +162,21 @@ impl Approach {
                         rpc::PORT
                     ));
                 };
-                let answer = accepted(&reply, device)?;
-                return Poll::Ready(Ok(Session::new(
-                    plan,
-                    caller,
-                    request,
-                    &answer,
-                    &reply.blocks,
-                    now,
-                )));
+                let answer = accepted(&reply)?;
+                let mut session = Session::new(plan, caller, request, &answer, &reply.blocks, now);
+                if answer.mac != device.mac {
+                    session.end(Obstacle::SharedAddress(answer.mac));
+                }
+                return Poll::Ready(Ok(session));
             }
         };
         Poll::Pending
     }
 
-    fn address(&mut self, device: Nameplate, plan: &Plan, now: Instant) -> Stage {
-        let message = Message::set_address(number(self.id), plan.station.address, false);
-        self.unsent = Some(Packet::Frame(message.encode(plan.interface.mac, device.mac)));
-        Stage::Addressing { device, until: now + ADDRESSING, result: None }
+    fn listen(&mut self, device: Nameplate, plan: &Plan, now: Instant) -> Stage {
+        let census = Message::identify(1, None).encode(plan.interface.mac, dcp::EVERY_STATION);
+        self.unsent = Some(Packet::Frame(census));
+        Stage::Listening { device, until: now + CENSUS, rival: None }
     }
 
     fn connect(&self, device: Nameplate, plan: &Plan) -> Stage {
@@ -176,7 +202,7 @@ impl Approach {
         match &mut self.stage {
             Stage::Asking(_, caller, _) => Some(caller),
             Stage::Connecting(_, caller, _) => caller.as_mut(),
-            Stage::Searching { .. } | Stage::Addressing { .. } => None,
+            Stage::Searching { .. } | Stage::Listening { .. } | Stage::Addressing { .. } => None,
         }
     }
 }
@@ -212,12 +238,13 @@ fn choose(found: &[Nameplate], plan: &Plan) -> Result<Nameplate, Obstacle> {
     }))
 }
 
-fn accepted(reply: &Reply, device: &Nameplate) -> Result<Answer, Obstacle> {
-    Err(Obstacle::Other(match Answer::decode(&reply.blocks) {
-        _ if reply.status.means_taken() => return Err(Obstacle::Taken),
-        _ if reply.status != Status::OK => format!("refuses the connection: {}", reply.status),
-        Some(answer) if answer.mac == device.mac => return Ok(answer),
-        Some(answer) => format!("shares its `ip` with the device {}", answer.mac),
-        None => "answers the connection with something unreadable".into(),
-    }))
+fn accepted(Reply { status, blocks }: &Reply) -> Result<Answer, Obstacle> {
+    let refusal = format!("refuses the connection: {status}");
+    match *status {
+        Status::OK => Answer::decode(blocks)
+            .ok_or(Obstacle::Other("answers the connection with something unreadable".into())),
+        status if status.means_taken() => Err(Obstacle::Taken),
+        status if status.means_other_modules() => Err(Obstacle::Modules(refusal)),
+        _ => Err(Obstacle::Other(refusal)),
+    }
 }

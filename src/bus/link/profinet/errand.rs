@@ -6,11 +6,12 @@
 use std::task::{Poll, ready};
 use std::time::{Duration, Instant};
 
+use super::outputs::Passage;
 use super::process::Sample;
-use super::proof::{Doubt, Proof};
+use super::proof::{self, Doubt, Proof};
 use super::session::Session;
 use super::station::Plan;
-use crate::bus::link::{Exchange, Refusal, Reply};
+use crate::bus::link::{Exchange, Miss, Refusal, Reply};
 use crate::device::address::{ACTUAL, DEVICE_CODE, DIGITAL_INPUTS, DIGITAL_OUTPUT, SET_POINT};
 use crate::device::{ActuatorControl as Control, ActuatorStatus as Status, Model, Record};
 use crate::profinet::cyclic::Data;
@@ -18,19 +19,21 @@ use crate::protocol::{ErrorCode, Operation};
 
 /// How long a start may take to show in the status word, once the device has it.
 const START_LAG: Duration = Duration::from_millis(100);
-/// The records ahead of a start may take this many timeouts in all.
-const PROOF_TIMEOUTS: u32 = 2;
 
 pub struct Errand {
     exchange: Exchange,
     stage: Stage,
     deadline: Option<Instant>,
+    /// The number of the last frame before it.
+    first_sample: Option<u64>,
 }
 
 enum Stage {
     New,
-    /// For a frame with a higher number.
-    Sampling(u64),
+    /// Ahead of the connection's first output that is not zero.
+    Probing(Proof),
+    /// Waits for the next frame.
+    Sampling,
     Asking,
     /// The record has come, and waits for a recent status to go with it.
     Answered(Result<i32, Refusal>),
@@ -53,7 +56,7 @@ pub struct Standing {
 
 impl Errand {
     pub fn new(exchange: Exchange) -> Self {
-        Self { exchange, stage: Stage::New, deadline: None }
+        Self { exchange, stage: Stage::New, deadline: None, first_sample: None }
     }
 
     /// Counts from the first call.
@@ -74,63 +77,89 @@ impl Errand {
         now: Instant,
     ) -> Poll<Result<Reply, Doubt>> {
         let Some(sample) = session.process.sample() else { return Poll::Pending };
-        let wants_start = self.exchange.telegram.word & Control::START.bits() != 0;
-        loop {
-            let (outputs, is_carried) = (session.process.outputs(), session.process.is_carried());
-            let value = match &mut self.stage {
-                Stage::New => {
-                    self.stage = self.begin(session, sample, standing, plan);
-                    continue;
+        let word = Control::from_bits_truncate(self.exchange.telegram.word);
+        let is_new = sample.number > *self.first_sample.get_or_insert(sample.number);
+        let written = Ok(self.exchange.telegram.data);
+        let may_start = |status: Status| {
+            word.contains(Control::START)
+                && status.contains(Status::SUPPLY)
+                && !status.intersects(Status::FAULT | Status::SWITCH_LOCK)
+        };
+        let value = loop {
+            let (outputs, is_carried) =
+                (session.process.outputs.wanted(), session.process.is_carried());
+            let needs_probe =
+                matches!(self.stage, Stage::New) && self.needs_probe(session, standing);
+            self.stage = match &mut self.stage {
+                Stage::New if needs_probe => {
+                    session.process.outputs.set_passage(Passage::Probing);
+                    Stage::Probing(self.allow_for(Proof::of_outputs, plan, now))
                 }
-                Stage::Sampling(number) if sample.number > *number => {
-                    self.look_up(sample.inputs, outputs, standing)
+                Stage::New => self.begin(session, standing, plan),
+                Stage::Probing(proof) => {
+                    ready!(proof.poll(session, now))?;
+                    session.process.outputs.set_passage(Passage::Open);
+                    self.deadline = Some(now + plan.timeout);
+                    Stage::New
+                }
+                Stage::Sampling if is_new => {
+                    break self.look_up(sample.inputs, outputs, standing);
                 }
                 Stage::Asking => {
-                    self.stage =
-                        Stage::Answered(ready!(session.answer(now)).map_err(Doubt::Unanswered)?);
-                    continue;
+                    Stage::Answered(ready!(session.answer(now)).map_err(Doubt::Unanswered)?)
                 }
-                Stage::Answered(value) if now - sample.at <= 3 * plan.cycle => *value,
-                Stage::Carrying { holds_start: true } if is_carried && wants_start => {
-                    self.stage = Stage::Proving(Proof::of_start(plan.timeout));
-                    self.deadline = Some(now + PROOF_TIMEOUTS * plan.timeout);
-                    continue;
+                Stage::Answered(value) if now - sample.at <= 3 * plan.cycle => break *value,
+                Stage::Carrying { holds_start: true } if is_carried => {
+                    Stage::Proving(self.allow_for(Proof::of_start, plan, now))
                 }
-                Stage::Carrying { .. } if is_carried => Ok(self.exchange.telegram.data),
-                Stage::Proving(_) if !wants_start => {
-                    self.stage = Stage::Carrying { holds_start: false };
-                    continue;
+                Stage::Carrying { .. } if is_carried && is_new => break written,
+                Stage::Proving(_) if !may_start(session.process.status()) => {
+                    Stage::Carrying { holds_start: false }
                 }
-                Stage::Proving(_) if self.deadline <= Some(now) => return Poll::Pending,
+                // As after a lost telegram, the master then starts anew once the pause is over.
+                Stage::Proving(_)
+                    if word.contains(Control::PAUSE) || self.deadline <= Some(now) =>
+                {
+                    return Poll::Ready(Err(Doubt::Unanswered(Miss::Silence)));
+                }
                 Stage::Proving(proof) => {
                     ready!(proof.poll(session, now))?;
-                    session.process.set_outputs(Data {
-                        word: outputs.word | Control::START.bits(),
-                        ..outputs
-                    });
-                    (self.stage, self.deadline) =
-                        (Stage::Starting(now), Some(now + plan.timeout + START_LAG));
-                    continue;
+                    session
+                        .process
+                        .outputs
+                        .want(Data { word: outputs.word | Control::START.bits(), ..outputs });
+                    self.deadline = Some(now + plan.timeout + START_LAG);
+                    Stage::Starting(now)
                 }
                 // Even after a stop: a status from before the start must not pass for a standstill.
                 Stage::Starting(since) if is_carried && has_shown(sample, *since, plan) => {
-                    Ok(self.exchange.telegram.data)
+                    break written;
                 }
                 _ => return Poll::Pending,
             };
-            return Poll::Ready(Ok(Reply { status: sample.inputs.word, value }));
-        }
+        };
+        Poll::Ready(Ok(Reply { status: session.process.take_status().bits(), value }))
     }
 
-    fn begin(
-        &self,
-        session: &mut Session,
-        sample: Sample,
-        standing: Standing,
-        plan: &Plan,
-    ) -> Stage {
-        let Exchange { telegram, model, patience, .. } = self.exchange;
-        let (before, is_write) = (session.process.outputs(), telegram.operation != Operation::Read);
+    fn needs_probe(&self, session: &Session, standing: Standing) -> bool {
+        let Exchange { telegram, model, .. } = self.exchange;
+        let is_output = telegram.operation != Operation::Read
+            && matches!(telegram.parameter, SET_POINT | DIGITAL_OUTPUT);
+        standing.is_trusted
+            && model.is_some()
+            && session.process.outputs.passage() != Passage::Open
+            && (telegram.word != 0 || is_output && telegram.data != 0)
+    }
+
+    fn allow_for(&mut self, proof: fn(Duration) -> Proof, plan: &Plan, now: Instant) -> Proof {
+        self.deadline = Some(now + 2 * plan.timeout + proof::PATIENCE);
+        proof(plan.timeout)
+    }
+
+    fn begin(&self, session: &mut Session, standing: Standing, plan: &Plan) -> Stage {
+        let Exchange { telegram, model, patience, halt } = self.exchange;
+        let (before, is_write) =
+            (session.process.outputs.wanted(), telegram.operation != Operation::Read);
         let word = Control::from_bits_truncate(telegram.word) - Control::INVERT_KEY_LOCK;
         let rising = (word & Control::MOTION) - Control::from_bits_truncate(before.word);
         let mut outputs = Data { word: (word - rising).bits(), ..before };
@@ -148,16 +177,19 @@ impl Errand {
                 Stage::Carrying { holds_start: false }
             }
             (ACTUAL | SET_POINT | DIGITAL_INPUTS | DIGITAL_OUTPUT | DEVICE_CODE, _) => {
-                Stage::Sampling(sample.number)
+                Stage::Sampling
             }
             (_, Some(record)) if standing.is_trusted || standing.model.is_some() && !is_write => {
                 session.ask(record, is_write.then_some(telegram.data), plan.timeout + patience);
                 Stage::Asking
             }
-            _ => Stage::Sampling(sample.number),
+            _ => Stage::Sampling,
         };
         // The master has forgotten the device, and with it whatever it had sent.
-        session.process.set_outputs(if model.is_some() { outputs } else { Data::default() });
+        session.process.outputs.want(if model.is_some() { outputs } else { Data::default() });
+        if halt && standing.is_trusted {
+            session.process.outputs.insist_on_stop();
+        }
         stage
     }
 
@@ -177,7 +209,7 @@ impl Errand {
 }
 
 fn has_shown(sample: Sample, started: Instant, plan: &Plan) -> bool {
-    sample.inputs.word & Status::JOB_ACKNOWLEDGED.bits() != 0
+    sample.status().contains(Status::JOB_ACKNOWLEDGED)
         || sample.at >= started + plan.cycle + START_LAG
 }
 

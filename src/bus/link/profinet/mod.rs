@@ -5,7 +5,7 @@
 //! | [`station`] | Connects again and again, and says why it cannot |
 //! | [`approach`] | Finds a station, makes sure that it is free, and asks for a connection |
 //! | [`session`] | One connection: its start-up, alarms and records |
-//! | [`process`] | Its cyclic data and their watchdog |
+//! | [`process`], [`outputs`] | Its cyclic data and their watchdog |
 //! | [`proof`] | Checks the description's layout against the device itself |
 //! | [`errand`] | Makes one of the master's exchanges out of frames and records |
 //! | [`caller`] | One remote call at a time |
@@ -13,6 +13,7 @@
 mod approach;
 mod caller;
 mod errand;
+mod outputs;
 mod process;
 mod proof;
 mod session;

@@ -2,26 +2,29 @@
 
 use std::time::{Duration, Instant};
 
+use super::outputs::Outputs;
 use super::station::Plan;
+use crate::device::ActuatorStatus as Status;
 use crate::profinet::Frame;
 use crate::profinet::connect::Relation;
 use crate::profinet::cyclic::{Content, Data, Stream};
 
-/// No frame is ever confirmed. With two, one that is lost takes no edge with it.
-const REPEATS: u8 = 2;
+/// Frames that have waited for a thread that was held up by this much are not news.
+const STALL: Duration = Duration::from_millis(50);
 
 pub struct Process {
+    pub outputs: Outputs,
     /// Of the inputs and of the outputs.
     streams: [(u16, Stream); 2],
+    cycle: Duration,
     watchdog: Duration,
     heard: Instant,
     sent: Instant,
     sample: Option<Sample>,
-    outputs: Data,
-    /// How many frames the outputs have been in.
-    repeats: u8,
-    is_carried: bool,
-    is_trusted: bool,
+    /// The last sample came after the outputs had gone out, from a device that takes them.
+    is_taken: bool,
+    /// In any frame since the master last had a status.
+    has_lacked_supply: bool,
     complaint: Option<&'static str>,
 }
 
@@ -33,6 +36,12 @@ pub struct Sample {
     pub number: u64,
 }
 
+impl Sample {
+    pub fn status(self) -> Status {
+        Status::from_bits_retain(self.inputs.word)
+    }
+}
+
 impl Process {
     pub fn new(plan: &Plan, [input_id, output_id]: [u16; 2], now: Instant) -> Self {
         let [inputs, outputs] = Relation::pair(&plan.layout, input_id, plan.cycle, plan.watchdog);
@@ -40,15 +49,15 @@ impl Process {
             Stream::new(relation, &plan.layout, is_input).expect("it was made for this layout")
         };
         Self {
+            outputs: Outputs::default(),
             streams: [(input_id, stream(&inputs, true)), (output_id, stream(&outputs, false))],
+            cycle: plan.cycle,
             watchdog: plan.watchdog,
             heard: now,
             sent: now,
             sample: None,
-            outputs: Data::default(),
-            repeats: 0,
-            is_carried: false,
-            is_trusted: false,
+            is_taken: false,
+            has_lacked_supply: false,
             complaint: None,
         }
     }
@@ -61,24 +70,20 @@ impl Process {
         self.sample
     }
 
-    pub fn outputs(&self) -> Data {
-        self.outputs
-    }
-
-    /// The outputs have gone out, and the device has since said that it takes them.
     pub fn is_carried(&self) -> bool {
-        self.is_carried
+        self.is_taken && self.outputs.are_sent()
     }
 
-    pub fn set_outputs(&mut self, outputs: Data) {
-        if outputs != self.outputs {
-            (self.outputs, self.repeats, self.is_carried) = (outputs, 0, false);
-        }
+    /// A loss of the supply shows once, however short it was.
+    pub fn status(&self) -> Status {
+        let status = self.sample.map(Sample::status).unwrap_or_default();
+        if self.has_lacked_supply { status.difference(Status::SUPPLY) } else { status }
     }
 
-    /// Until it is trusted, the device gets zeros whatever the outputs are.
-    pub fn set_trust(&mut self, is_trusted: bool) {
-        self.is_trusted = is_trusted;
+    pub fn take_status(&mut self) -> Status {
+        let status = self.status();
+        self.has_lacked_supply = false;
+        status
     }
 
     pub fn receive(&mut self, frame: &Frame, now: Instant) {
@@ -91,14 +96,10 @@ impl Process {
             None if self.has_inputs() => self.complaint = Some("marks its inputs as bad"),
             None => {}
             // When it takes them again, a motion bit that is still up would be a new edge.
-            Some(_) if !content.is_consuming && self.outputs.word != 0 => {
+            Some(_) if !content.is_consuming && self.outputs.present().word != 0 => {
                 self.complaint = Some("does not take its outputs");
             }
-            Some(inputs) => {
-                let number = self.sample.map_or(0, |sample| sample.number + 1);
-                self.sample = Some(Sample { inputs, at: now, number });
-                self.is_carried = self.repeats >= REPEATS && content.is_consuming;
-            }
+            Some(inputs) => self.take(inputs, content.is_consuming, now),
         }
     }
 
@@ -115,9 +116,23 @@ impl Process {
 
     /// With its id.
     pub fn next_frame(&mut self, now: Instant) -> (u16, Vec<u8>) {
-        (self.sent, self.repeats) = (now, self.repeats.saturating_add(1));
-        let data = Some(if self.is_trusted { self.outputs } else { Data::default() });
+        self.is_taken &= self.outputs.are_sent();
+        self.sent = now;
+        let data = Some(self.outputs.for_next_frame());
         let (id, stream) = &mut self.streams[1];
         (*id, stream.encode(Content { data, is_consuming: true, has_problem: false }))
+    }
+
+    fn take(&mut self, inputs: Data, is_consuming: bool, now: Instant) {
+        let sample = Sample { inputs, at: now, number: self.sample.map_or(0, |it| it.number + 1) };
+        self.has_lacked_supply |= !sample.status().contains(Status::SUPPLY);
+        if now - self.sent > self.cycle + STALL {
+            return;
+        }
+        let is_active = |sample: Sample| sample.status().intersects(Status::ACTIVE);
+        if !self.sample.replace(sample).is_some_and(is_active) && is_active(sample) {
+            self.outputs.note_motion();
+        }
+        self.is_taken = is_consuming && self.outputs.are_sent();
     }
 }

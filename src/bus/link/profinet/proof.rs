@@ -12,8 +12,8 @@ use crate::device::{Model, Record};
 use crate::profinet::Item;
 
 /// A value that changes, or that a slow device has yet to take over, is compared again.
-const FEWEST_TRIES: u8 = 3;
-const PATIENCE: Duration = Duration::from_millis(250);
+const FEWEST_TRIES: u32 = 3;
+pub const PATIENCE: Duration = Duration::from_millis(250);
 /// A record may be newer than the frame that comes right after it.
 const FRAMES_BETWEEN_TRIES: u64 = 2;
 /// The encoder's last counts may flicker.
@@ -38,7 +38,7 @@ pub struct Proof {
     wait: Duration,
     model: Option<Model>,
     /// Of the present subject: when it began, and how often it has been asked for.
-    tries: Option<(Instant, u8)>,
+    tries: Option<(Instant, u32)>,
     step: Step,
 }
 
@@ -60,6 +60,11 @@ impl Proof {
         Self::new(Item::ALL.map(Subject::Input).into_iter().chain([Subject::Model]).collect(), wait)
     }
 
+    /// Of the set point with which the outputs are probed.
+    pub fn of_outputs(wait: Duration) -> Self {
+        Self::new(vec![Subject::SetPoint], wait)
+    }
+
     /// The actual value again, since at 0 any layout agrees.
     pub fn of_start(wait: Duration) -> Self {
         Self::new(vec![Subject::SetPoint, Subject::Input(Item::Value)], wait)
@@ -78,7 +83,7 @@ impl Proof {
             let Some(sample) = session.process.sample() else { return Poll::Pending };
             let cyclic = match subject {
                 Subject::Input(item) => sample.inputs.get(item),
-                Subject::Model | Subject::SetPoint => session.process.outputs().value,
+                Subject::Model | Subject::SetPoint => session.process.outputs.present().value,
             };
             let (before, found, frame) = match &self.step {
                 Step::Ask => {

@@ -82,6 +82,10 @@ impl Session {
         }
     }
 
+    pub fn end(&mut self, obstacle: Obstacle) {
+        self.ended = Some(obstacle);
+    }
+
     pub fn is_running(&self) -> bool {
         self.stage == Stage::Running && self.process.has_inputs()
     }
@@ -216,9 +220,9 @@ impl Session {
 fn objection(blocks: &[u8]) -> Option<Obstacle> {
     Some(match difference::find(blocks)? {
         Difference::Taken => Obstacle::Taken,
-        Difference::Module(slot) => {
-            Obstacle::Other(format!("has another module in slot {slot} than the `gsdml` file says"))
-        }
+        Difference::Module(slot) => Obstacle::Modules(format!(
+            "has another module in slot {slot} than the `gsdml` file says"
+        )),
     })
 }
 

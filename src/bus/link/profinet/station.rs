@@ -8,6 +8,7 @@ use std::time::{Duration, Instant};
 use super::approach::Approach;
 use super::caller::Caller;
 use super::errand::{Errand, Standing, lowered};
+use super::outputs::Passage;
 use super::proof::{Doubt, Proof};
 use super::session::Session;
 use super::{Arrival, News};
@@ -17,9 +18,11 @@ use crate::device::Model;
 use crate::profinet::alarm::Alarm;
 use crate::profinet::cyclic::Data;
 use crate::profinet::dcp::Nameplate;
-use crate::profinet::{Interface, Layout, Packet};
+use crate::profinet::{Interface, Layout, Mac, Packet};
 
 const BETWEEN_ATTEMPTS: Duration = Duration::from_millis(500);
+/// Each attempt might take the other device from its own controller for a moment.
+const AFTER_SHARED_ADDRESS: Duration = Duration::from_secs(10);
 /// In a diagnosis, an actuator's fault code counts from here.
 const FIRST_FAULT: u16 = 0x100;
 
@@ -38,13 +41,17 @@ pub struct Plan {
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Obstacle {
     Taken,
-    /// Goes on from the station's name.
+    SharedAddress(Mac),
+    /// Another of the description's layouts may fit. The texts go on from the station's name.
+    Modules(String),
     Other(String),
 }
 
 pub struct Station {
     node: NodeConfig,
     plan: Plan,
+    /// The likeliest first, and which of them is in the plan.
+    layouts: (Vec<Layout>, usize),
     phase: Phase,
     errand: Option<Errand>,
     attempts: u32,
@@ -78,9 +85,17 @@ impl Station {
         interface: &Interface,
         now: Instant,
     ) -> Self {
+        let fits = |layout: &&Layout| layout.cycles.contains(&(config.cycle.as_millis() as u16));
+        let all = config.description.layouts(node.model);
+        let layouts: Vec<_> = all[..1]
+            .iter()
+            .copied()
+            .chain(all[1..].iter().copied().filter(fits))
+            .cloned()
+            .collect();
         let plan = Plan {
             station: node.station.clone().expect("each node on PROFINET has a station"),
-            layout: config.description.layout(node.model).clone(),
+            layout: layouts[0].clone(),
             interface: interface.clone(),
             cycle: config.cycle,
             watchdog: config.watchdog,
@@ -89,6 +104,7 @@ impl Station {
         Self {
             node: node.clone(),
             plan,
+            layouts: (layouts, 0),
             phase: Phase::Resting(now),
             errand: None,
             attempts: 0,
@@ -183,7 +199,7 @@ impl Station {
         let is_trusted =
             model.is_some() && self.node.model.is_none_or(|wanted| model == Some(wanted));
         let mut session = self.take_session(now)?;
-        session.process.set_trust(is_trusted);
+        session.process.outputs.set_passage(Passage::Closed);
         (self.phase, self.obstacle) =
             (Phase::Serving(session, Standing { model, is_trusted }), None);
         None
@@ -199,19 +215,29 @@ impl Station {
     fn give_up(&mut self, obstacle: Obstacle, now: Instant) -> Option<News> {
         let was_serving = matches!(self.phase, Phase::Serving(..));
         let is_taken = obstacle == Obstacle::Taken;
-        // An earlier run of the gateway holds it for as long as that watchdog runs.
-        let pause = BETWEEN_ATTEMPTS + if is_taken { self.plan.watchdog } else { Duration::ZERO };
-        if let Some(session) = self.take_session(now + pause) {
+        let (pause, text) = match &obstacle {
+            // An earlier run of the gateway holds it for as long as that watchdog runs.
+            Obstacle::Taken => {
+                (self.plan.watchdog, "is held by another controller, and is left alone".into())
+            }
+            Obstacle::SharedAddress(mac) => {
+                (AFTER_SHARED_ADDRESS, format!("cannot have its `ip`, because {mac} has it"))
+            }
+            Obstacle::Modules(text) | Obstacle::Other(text) => (Duration::ZERO, text.clone()),
+        };
+        if let Some(session) = self.take_session(now + BETWEEN_ATTEMPTS + pause) {
             session.close(!was_serving, now, &mut self.farewells);
         }
-        let text = match &obstacle {
-            Obstacle::Taken => "is held by another controller, and is left alone",
-            Obstacle::Other(text) => text,
-        };
         let text = format!("station {} {text}", self.plan.station.name);
         if was_serving {
             (self.errand, self.objection) = (None, None);
             return Some(News::Lost(text));
+        }
+        if let (Obstacle::Modules(_), (layouts, chosen)) = (&obstacle, &mut self.layouts) {
+            *chosen = (*chosen + 1) % layouts.len();
+            self.plan.layout = layouts[*chosen].clone();
+            // Only the last of them is worth a word.
+            (*chosen == 0).then_some(())?;
         }
         let was_told = self.obstacle.take().filter(|(last, _)| *last == obstacle).map(|it| it.1);
         let is_told = was_told.is_some() || !is_taken;
@@ -263,8 +289,8 @@ impl Link for Station {
     fn overtake(&mut self, word: u16) {
         self.errand.iter_mut().for_each(|errand| errand.overtake(word));
         if let Phase::Serving(session, _) = &mut self.phase {
-            let outputs = session.process.outputs();
-            session.process.set_outputs(Data { word: lowered(outputs.word, word), ..outputs });
+            let outputs = session.process.outputs.wanted();
+            session.process.outputs.want(Data { word: lowered(outputs.word, word), ..outputs });
         }
     }
 }

@@ -1,10 +1,11 @@
 //! What is particular to PROFINET. The seeded simulation holds it to the common safety rules.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use super::ether;
 use super::rig::*;
-use crate::device::address::SET_POINT;
+use crate::device::address::{DIGITAL_INPUTS, SET_POINT};
 use crate::device::{Model, SystemCommand};
 use crate::image::{Answer, Code, EventKind, Heading, Link, NodeCommand, Outcome};
 use crate::profinet::dcp::{self, Message};
@@ -137,18 +138,76 @@ fn another_model_gets_only_zeros() {
 }
 
 #[test]
+fn outputs_that_land_elsewhere_are_found_out_before_any_can_move_the_axis() {
+    let mut rig = stations("0=AG25", Quirks::SWAPPED_SET_POINT).online();
+    rig.write(0, 0x87, &[0x07, 0x87]);
+    rig.until(|rig| {
+        assert_eq!(rig.device(0).control_word(), 0);
+        rig.node(0).link == Link::UnknownModel
+    });
+    let why = "record 0x0003 holds 33554432, where the cyclic set point is 2";
+    assert!(rig.messages(EventKind::Offline)[0].contains(why));
+}
+
+#[test]
 fn a_set_point_that_its_record_does_not_confirm_is_never_started() {
-    let mut rig = stations("0=AG25,limit_1=0,limit_2=0", Quirks::SWAPPED_SET_POINT).online();
+    let mut rig = online("0=AG25,limit_1=0,limit_2=0");
+    assert_eq!(verdict(rig.command(0, go(50))), DONE);
+    rig.device(0).add_quirk(Quirks::SWAPPED_SET_POINT);
     let outcome = rig.command(0, go(512));
-    assert!(
-        outcome.problem().unwrap().message.contains("record 0x0003 holds 131072"),
-        "{outcome:?}"
-    );
+    assert!(outcome.problem().unwrap().message.contains("0x0003 holds 131072"), "{outcome:?}");
     rig.until(|rig| rig.node(0).link == Link::UnknownModel);
-    assert_eq!(
-        (rig.device(0).starts(), rig.device(0).control_word(), rig.device(0).set_point()),
-        (0, 0, 0)
-    );
+    let device = rig.device(0);
+    assert_eq!((device.starts(), device.control_word(), device.set_point()), (1, 0, 0));
+}
+
+#[test]
+fn neither_a_pause_nor_a_gap_in_the_supply_is_followed_by_a_start() {
+    for (wait, is_pause) in (300..900).step_by(37).flat_map(|wait| [(wait, true), (wait, false)]) {
+        let mut rig = stations("0=AG25", Quirks::SLOW_RECORDS).online();
+        let moving = rig.send(0, go(90));
+        rig.run(ms(4 * wait / 3));
+        let before = rig.device(0).starts();
+        if is_pause {
+            rig.command(0, NodeCommand::Pause);
+        } else {
+            rig.device(0).supply(false);
+            rig.run(2 * CYCLE);
+            rig.device(0).supply(true);
+        }
+        rig.run(ms(1500));
+        assert_eq!(rig.device(0).starts(), before, "after {wait}");
+        rig.command(0, NodeCommand::Resume);
+        assert_eq!(verdict(rig.finish(moving)) == DONE, is_pause, "after {wait}");
+    }
+}
+
+#[test]
+fn a_stop_ends_a_job_from_the_digital_inputs_whose_stop_bit_is_down_already() {
+    let mut rig = online("0=AG25,input_1_function=7,step_distance=5000");
+    for starts in [1, 3] {
+        for level in [1, 0] {
+            rig.device(0).preset(DIGITAL_INPUTS, level).unwrap();
+        }
+        rig.until(|rig| rig.node(0).moving);
+        let (position, outcome) = (rig.device(0).position(), rig.command(0, STOP));
+        assert_eq!((verdict(outcome), rig.device(0).starts()), (DONE, starts));
+        assert!(rig.device(0).position() - position < 30);
+        // The second time, the word is that after a stop on the ramp.
+        assert_eq!(verdict(rig.command(0, go(0))), DONE);
+        assert_eq!(verdict(rig.command(0, STOP)), DONE);
+    }
+}
+
+#[test]
+fn each_way_into_the_device_that_its_description_lists_is_tried() {
+    let mut rig = Rig::of_stations("0=AG25", 1, Quirks::empty(), |bus| {
+        let layouts = &mut Arc::make_mut(&mut bus.profinet.as_mut().unwrap().description).0;
+        layouts.push(layouts[0].clone());
+        layouts[0].submodules[0].id += 1;
+    })
+    .online();
+    assert_eq!((verdict(rig.command(0, go(50))), rig.messages(EventKind::Warning)), (DONE, vec![]));
 }
 
 #[test]
@@ -241,10 +300,17 @@ fn what_keeps_a_station_away_is_named_once() {
     assert!(rig.ether().sent.iter().all(is_search));
 
     let mut rig = Rig::of_stations("0=AG25", 1, Quirks::empty(), |bus| {
-        let description = std::sync::Arc::make_mut(&mut bus.profinet.as_mut().unwrap().description);
+        let description = Arc::make_mut(&mut bus.profinet.as_mut().unwrap().description);
         description.0[0].submodules[4].module_id += 1;
     });
     assert_warns_once(&mut rig, "has another module in slot 4");
+
+    let mut rig =
+        Rig::of_stations("0=AG25 1=AG25", 1, Quirks::empty(), |bus| bus.nodes.truncate(1));
+    let now = rig.now;
+    rig.ether().set(1, Message::set_address(0, ether::address(20), true), now);
+    assert_warns_once(&mut rig, "cannot have its `ip`, because 02:");
+    assert!(calls(&mut rig).is_empty());
 
     let mut rig = stations("0=AG25", Quirks::empty());
     rig.ether().filter = |packet| matches!(packet, Packet::Datagram(_));

@@ -60,9 +60,10 @@ pub fn run(
     // A station in operation refuses an address. A name, though, may end its connection.
     match enquirer.is_held(&device)? {
         Some(true) => return Err(held()),
-        None if device.address.is_some() && to_ip.is_none() => {
+        None if device.address.is_some() && (to_ip.is_none() || has_ip(&device)) => {
             return Err(failed(format!(
-                "{what} does not say whether a controller holds it; add `--to-ip`, which it refuses if one does"
+                "{what} does not say whether a controller holds it; add `--to-ip` with \
+                 a new address, which it refuses if one does"
             )));
         }
         _ => {}

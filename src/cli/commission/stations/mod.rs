@@ -44,12 +44,12 @@ impl Target {
         let name = name.ok_or(Failure::Usage("give the station's name with `--station`".into()))?;
         let profinet = ProfinetConfig::load(&self.gsdml.clone().unwrap_or_default());
         let (profinet, interface) = (Some(profinet.map_err(Failure::Usage)?), interface(port)?);
-        let address = match self.ip {
-            Some(address) => address,
-            None => Enquirer::open(port)?.find(|it| it.name == name, &name)?.address.ok_or_else(
-                || failed(format!("{name} has no IP address; lend it one with `--ip`")),
-            )?,
-        };
+        let mut enquirer = Enquirer::open(port)?;
+        let own = enquirer.find(|it| it.name == name, &name)?.address;
+        // An address that is only lent would erase one that the station keeps.
+        let address = own.filter(|&own| enquirer.ethernet.toward(own).is_some()).or(self.ip).ok_or_else(|| {
+            failed(format!("{name} has no IP address in the network of {interface}; lend it one with `--ip`"))
+        })?;
         let station = Some(StationConfig { name, address });
         let nodes = vec![NodeConfig { model, station, ..NodeConfig::new(1, "device") }];
         Ok(BusConfig { profinet, nodes, ..BusConfig::new("main", interface) })

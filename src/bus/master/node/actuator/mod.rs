@@ -63,13 +63,7 @@ impl Actuator {
             word.remove(halt.cleared);
             word.set(Control::PAUSE, halt.paused);
         } else if self.switch_lock == SwitchLock::Flipped {
-            // Never the bit that would complete the three enables.
-            let nearly_enabled = word & Control::ENABLE == Control::ENABLE - Control::NO_RAMP_STOP;
-            word.toggle(if nearly_enabled {
-                Control::NO_QUICK_STOP
-            } else {
-                Control::NO_RAMP_STOP
-            });
+            word = word.flip_stop_bit();
         } else if let Some(motion) = &self.motion {
             word.insert(motion.bits());
         }
