@@ -24,6 +24,8 @@ impl Schedule {
         let unpolled = (nodes.len() as u32).saturating_sub(self.cycle.polled.count_ones());
         let has_room = self.cycle.command_slots < MOST_EARLY_SLOTS
             && !self.cycle.lost_time
+            // Alone in its lane, a node with slow checks would only keep its own poll waiting.
+            && (cx.budget.sharing > 1 || cx.now - self.cycle.began < cx.patience / 4)
             && (cx.bus.cycle.is_none() || self.fits(self.exchange_time * (unpolled + 3), cx));
         let is_starting = |node: &Node| has_room && node.is_about_to_start(cx.now);
         let index = self.next_drive(nodes, is_starting, false, cx.now)?;

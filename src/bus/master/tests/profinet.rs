@@ -71,6 +71,29 @@ fn a_slow_device_behind_a_late_network_is_driven_all_the_same() {
 }
 
 #[test]
+fn no_start_follows_a_time_in_which_the_node_was_shown_offline() {
+    let mut shown_offline = 0;
+    for wait in (0..1200).step_by(40) {
+        let mut rig = stations("0=AG25", Quirks::SLOW_RECORDS).online();
+        let _move = rig.send(0, go(9000));
+        rig.run(ms(wait));
+        // Records go missing, and the frames go on.
+        rig.ether().filter = |packet| matches!(packet, Packet::Datagram(_));
+        let (end, mut starts) = (rig.now + ms(3000), None);
+        while rig.now < end {
+            if !rig.node(0).online() {
+                starts = starts.or(Some(rig.device(0).starts()));
+                rig.ether().filter = |_| false;
+            }
+            rig.run(ms(10));
+        }
+        shown_offline += u32::from(starts.is_some());
+        assert!(starts.is_none_or(|starts| starts == rig.device(0).starts()), "after {wait} ms");
+    }
+    assert!(shown_offline > 0);
+}
+
+#[test]
 fn all_32_stop_within_one_cycle_even_behind_a_slow_record() {
     let mut rig = stations("0-31=AG25", Quirks::SLOW_RECORDS).online();
     let _moves: Vec<_> = (0..32).map(|n| rig.send(n, go(9000))).collect();

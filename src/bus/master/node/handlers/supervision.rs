@@ -67,7 +67,13 @@ impl Node {
 
     fn supervise_motion(&mut self, cx: &mut Context) {
         let paused = self.role.is_paused();
+        let is_stale = self.last_polled().is_some_and(|at| cx.now - at > cx.oldest_value());
         let Some(motion) = self.role.motion_mut() else { return };
+        // Its clients have seen it offline, and so expect no start.
+        if is_stale && !motion.is_running() {
+            return self
+                .interrupt(Code::Offline.with("the node was out of touch before it started"), cx);
+        }
         if motion.waiting_time(paused, cx.now) > LONGEST_STOP {
             return self
                 .abort(Code::Timeout.with("the start could not go out within a minute"), cx);
