@@ -190,8 +190,11 @@ impl Connection {
             self.due = (self.due + self.cycle).max(now + self.cycle / 2);
             let is_up = self.stage != Stage::TakingParameters && self.fits;
             let has_problem = self.alarms.reported.is_some();
-            let content =
-                Content { data: is_up.then(|| device.inputs()), is_consuming: is_up, has_problem };
+            let content = Content {
+                data: is_up.then(|| device.inputs()),
+                is_consuming: is_up && self.stage == Stage::Running,
+                has_problem,
+            };
             out.push(frame(self.streams[0].0, self.streams[0].1.encode(content)));
         }
         Some(self.due.min(self.deadline))

@@ -96,7 +96,7 @@ impl Errand {
                     Stage::Probing(self.allow_for(Proof::of_outputs, plan, now))
                 }
                 Stage::New => self.begin(session, standing, plan),
-                Stage::Probing(proof) => {
+                Stage::Probing(proof) if is_carried => {
                     ready!(proof.poll(session, now))?;
                     session.process.outputs.set_passage(Passage::Open);
                     self.deadline = Some(now + plan.timeout);

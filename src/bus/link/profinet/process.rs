@@ -34,6 +34,8 @@ pub struct Sample {
     pub at: Instant,
     /// Counts the usable frames.
     pub number: u64,
+    /// Counts only those that are the first since a frame went out.
+    pub round: u64,
 }
 
 impl Sample {
@@ -124,7 +126,9 @@ impl Process {
     }
 
     fn take(&mut self, inputs: Data, is_consuming: bool, now: Instant) {
-        let sample = Sample { inputs, at: now, number: self.sample.map_or(0, |it| it.number + 1) };
+        let count = |last: Sample| (last.number + 1, last.round + u64::from(last.at <= self.sent));
+        let (number, round) = self.sample.map_or((0, 0), count);
+        let sample = Sample { inputs, at: now, number, round };
         self.has_lacked_supply |= !sample.status().contains(Status::SUPPLY);
         if now - self.sent > self.cycle + STALL {
             return;

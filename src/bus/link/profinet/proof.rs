@@ -12,10 +12,10 @@ use crate::device::{Model, Record};
 use crate::profinet::Item;
 
 /// A value that changes, or that a slow device has yet to take over, is compared again.
-const FEWEST_TRIES: u32 = 3;
+const FEWEST_TRIES: u32 = 5;
 pub const PATIENCE: Duration = Duration::from_millis(250);
-/// A record may be newer than the frame that comes right after it.
-const FRAMES_BETWEEN_TRIES: u64 = 2;
+/// A record may be newer than the next frame, and a set point may have been lost on its way.
+const ROUNDS_BETWEEN_TRIES: u64 = 2;
 /// The encoder's last counts may flicker.
 const FLICKER: i32 = 2;
 
@@ -46,11 +46,11 @@ enum Step {
     Ask,
     /// With the cyclic value from before the question.
     Hear(i32),
-    /// For the frame with this number.
+    /// For this round of frames.
     Await {
         before: i32,
         found: Result<i32, String>,
-        frame: u64,
+        round: u64,
     },
 }
 
@@ -85,7 +85,7 @@ impl Proof {
                 Subject::Input(item) => sample.inputs.get(item),
                 Subject::Model | Subject::SetPoint => session.process.outputs.present().value,
             };
-            let (before, found, frame) = match &self.step {
+            let (before, found, round) = match &self.step {
                 Step::Ask => {
                     self.tries.get_or_insert((now, 0)).1 += 1;
                     session.ask(subject.record(), None, self.wait);
@@ -95,15 +95,15 @@ impl Proof {
                 Step::Hear(before) => {
                     let found = ready!(session.answer(now)).map_err(Doubt::Unanswered)?;
                     let found = found.map_err(|refusal| format!("is refused ({refusal})"));
-                    (*before, found, sample.number + FRAMES_BETWEEN_TRIES)
+                    (*before, found, sample.round + ROUNDS_BETWEEN_TRIES)
                 }
-                Step::Await { before, found, frame } => (*before, found.clone(), *frame),
+                Step::Await { before, found, round } => (*before, found.clone(), *round),
             };
             if found.as_ref().is_ok_and(|&found| self.agrees(subject, found, [before, cyclic])) {
                 self.subjects.pop();
                 (self.tries, self.step) = (None, Step::Ask);
-            } else if sample.number < frame {
-                self.step = Step::Await { before, found, frame };
+            } else if sample.round < round {
+                self.step = Step::Await { before, found, round };
                 return Poll::Pending;
             } else if self
                 .tries

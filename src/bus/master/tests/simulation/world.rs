@@ -144,9 +144,13 @@ impl<'a> World<'a> {
         }
         self.keep_clients_going();
         self.collect_results();
-        self.check_image();
         self.rig.telegrams.clear();
-        self.rig.events.clear();
+        for event in std::mem::take(&mut self.rig.events) {
+            if self.replaying {
+                self.note(format!("{:?}: {}", event.node, event.message));
+            }
+        }
+        self.check_image();
     }
 
     fn step(&mut self, limit: Instant) {
