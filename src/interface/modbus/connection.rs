@@ -12,6 +12,7 @@ use tokio::time::{Instant, sleep_until, timeout};
 use tokio_modbus::{ExceptionCode, Response};
 
 use super::bursts::Bursts;
+use super::courtesy;
 use super::frame::{Frame, NotModbus};
 use super::reception::Reception;
 use super::service::Session;
@@ -155,6 +156,7 @@ impl Answers {
         let written = timeout(STALL_LIMIT, stream.write_all(&self.bytes)).await;
         self.bytes.clear();
         self.held_until = None;
+        courtesy::give_way();
         Ok(written.map_err(|_| Ending::NotReading)??)
     }
 }

@@ -7,6 +7,7 @@ mod backlog;
 mod bursts;
 mod button;
 mod connection;
+mod courtesy;
 mod edges;
 mod exception;
 mod fields;
