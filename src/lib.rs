@@ -3,6 +3,9 @@
 //! The crate is a program. Its library offers the program's entry point, [`main`], and the
 //! devices' two serial [`protocol`]s.
 
+// The feature only takes the ways into PROFINET away. The linker drops what lies behind them.
+#![cfg_attr(not(feature = "profinet"), allow(dead_code))]
+
 mod bus;
 mod cli;
 mod clock;
@@ -15,7 +18,6 @@ mod encoding;
 mod image;
 mod interface;
 mod machine;
-#[cfg_attr(not(feature = "profinet"), allow(dead_code))]
 mod profinet;
 pub mod protocol;
 #[cfg(test)]

@@ -52,7 +52,6 @@ pub const SET_POINT: u8 = 0xFF;
 
 // SIKONETZ5 leaves 0xE0 to 0xF7 unused. They stand for what it lacks.
 pub const PROTOCOL: u8 = 0xE0;
-#[cfg(feature = "profinet")]
 pub const NETWORK_OPTIONS: u8 = 0xE4;
 pub const INPUT_POLARITY: u8 = 0xE9;
 pub const DIGITAL_OUTPUT: u8 = 0xEC;

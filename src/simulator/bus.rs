@@ -106,7 +106,6 @@ impl Bus {
         &self.devices
     }
 
-    #[cfg(any(test, feature = "profinet"))]
     pub fn devices_mut(&mut self) -> &mut [Device] {
         &mut self.devices
     }

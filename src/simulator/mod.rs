@@ -20,7 +20,9 @@ mod wire;
 
 pub use bus::Bus;
 pub use device::{Device, Key};
-pub use host::{Handle, Host};
+#[cfg(feature = "demo")]
+pub use host::Handle;
+pub use host::Host;
 pub use journal::{Event, Heading, Motion, StopCause};
 pub use quirks::Quirks;
 pub use spec::Spec;

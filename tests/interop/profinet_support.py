@@ -98,7 +98,9 @@ class Controller:
 
         wait_until(has_come, f"{node}: {wanted}")
 
-    def command(self, node: str, command: str, wait: bool = True, **fields: object) -> dict[str, Any]:
+    def command(
+        self, node: str, command: str, wait: bool = True, **fields: object
+    ) -> dict[str, Any]:
         body = json.dumps({"command": command, **fields}).encode()
         headers = {"Authorization": f"Bearer {TOKEN}", "Content-Type": "application/json"}
         url = f"{self._api}/nodes/{node}/command?wait={str(wait).lower()}"
