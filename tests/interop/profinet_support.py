@@ -118,7 +118,7 @@ class Controller:
 def cable(rig: Rig) -> Iterator[Cable]:
     """Needs root."""
     libc = ctypes.CDLL(None, use_errno=True)
-    with open("/proc/thread-self/ns/net", "rb") as home:
+    with Path("/proc/thread-self/ns/net").open("rb") as home:
         assert libc.unshare(CLONE_NEWNET) == 0, os.strerror(ctypes.get_errno())
         try:
             command = ["unshare", "--net", "sh", "-c", "echo ready; exec cat"]
