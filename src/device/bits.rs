@@ -1,5 +1,7 @@
 //! Control and status words. The names of the status bits are public: they appear in payloads.
 
+use std::time::Duration;
+
 use bitflags::bitflags;
 
 bitflags! {
@@ -92,6 +94,11 @@ impl ActuatorControl {
     /// Every bit whose rising edge can move the axis.
     pub const MOTION: Self = Self::INCHING.union(Self::START);
 
+    /// `word` with every stop that `other` has. Only the pause bit rises, as that is how it stops.
+    pub(crate) fn lowered(word: u16, other: u16) -> u16 {
+        (word & other) | ((word | other) & Self::PAUSE.bits())
+    }
+
     /// Going there or coming back, a stop bit falls. It is never the one that would complete them.
     pub fn flip_stop_bit(self) -> Self {
         let is_nearly_enabled = self & Self::ENABLE == Self::ENABLE - Self::NO_RAMP_STOP;
@@ -100,6 +107,9 @@ impl ActuatorControl {
 }
 
 impl ActuatorStatus {
+    /// How long a device may take to show in its status what it has been told.
+    pub(crate) const LAG: Duration = Duration::from_millis(100);
+
     /// Neither of these is set once a stop is complete.
     pub const ACTIVE: Self = Self::MOVING.union(Self::JOB_ACTIVE);
 }

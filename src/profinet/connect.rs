@@ -4,14 +4,13 @@ use std::time::Duration;
 
 use bytes::BufMut;
 
-use super::reader::{Reader, Writer};
+use super::reader::{ANSWER, Reader, Writer};
 use super::{ETHER_TYPE, Layout, Mac, Place, Submodule, alarm, cyclic};
 
 const CONNECTION: u16 = 0x0101;
 const RELATION: u16 = 0x0102;
 const ALARMS: u16 = 0x0103;
 const EXPECTED: u16 = 0x0104;
-const ANSWER: u16 = 0x8000;
 
 const INPUT: u16 = 1;
 const OUTPUT: u16 = 2;

@@ -2,9 +2,8 @@
 
 use bytes::BufMut;
 
-use super::reader::{Reader, Writer};
+use super::reader::{ANSWER, Reader, Writer};
 
-const ANSWER: u16 = 0x8000;
 const DONE: u16 = 0x0008;
 
 /// Numbered as their blocks are.

@@ -2,6 +2,9 @@
 
 use bytes::BufMut;
 
+/// An answer's block has its request's type with this bit.
+pub const ANSWER: u16 = 0x8000;
+
 #[derive(Debug, Clone, Copy)]
 pub struct Reader<'a> {
     rest: &'a [u8],

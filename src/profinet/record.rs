@@ -2,7 +2,7 @@
 
 use bytes::BufMut;
 
-use super::reader::{Reader, Writer};
+use super::reader::{ANSWER, Reader, Writer};
 use super::{Layout, Place, Status, connect};
 
 /// Lists the device's connections. It is empty while there are none.
@@ -12,7 +12,6 @@ pub const MODULES: u16 = 0xF000;
 
 const WRITE: u16 = 0x0008;
 const READ: u16 = 0x0009;
-const ANSWER: u16 = 0x8000;
 const LONGEST_READ: usize = 1024;
 
 /// The header of a request, which its answer repeats.

@@ -115,12 +115,12 @@ impl Message {
         let (boot_time, version, no_hint) = (0, 1, 0xFFFF);
         let capacity = CAPACITY.max(length);
         let first = self.status.map_or(capacity, |status| status.0);
-        let long = |numbers: &[u32]| numbers.iter().map(|&it| (it, 4)).collect::<Vec<_>>();
-        let short = [self.operation.into(), no_hint, no_hint, length + 20, 0, 0].map(|it| (it, 2));
-        let header = [long(&[boot_time, version, self.sequence]), short.into()].concat();
-        for (number, size) in [header, long(&[first, length, capacity, 0, length])].concat() {
-            put(&mut bytes, number.into(), size);
-        }
+        let mut put_all = |size, numbers: &[u32]| {
+            numbers.iter().for_each(|&number| put(&mut bytes, number.into(), size));
+        };
+        put_all(4, &[boot_time, version, self.sequence]);
+        put_all(2, &[self.operation.into(), no_hint, no_hint, length + 20, 0, 0]);
+        put_all(4, &[first, length, capacity, 0, length]);
         bytes.put_slice(&self.blocks);
         bytes
     }

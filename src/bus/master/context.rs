@@ -63,6 +63,11 @@ impl Context {
         self.budget.oldest_value - self.budget.offline_after + self.patience
     }
 
+    /// A node whose last value is stale is shown offline.
+    pub fn is_stale(&self, sampled: Instant) -> bool {
+        self.now - sampled > self.oldest_value()
+    }
+
     pub fn wall_time(&self, at: Instant) -> SystemTime {
         let (instant, wall) = self.clocks;
         let ahead = wall + at.saturating_duration_since(instant);

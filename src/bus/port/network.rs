@@ -2,14 +2,13 @@
 
 use std::future::pending;
 use std::io;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use super::Ethernet;
+use super::opener::REOPEN_INTERVAL;
 use super::readiness::{self, Readable};
 use crate::bus::master::Master;
 use crate::profinet::{Interface, Packet, rpc};
-
-const REOPEN_INTERVAL: Duration = Duration::from_millis(250);
 
 pub struct Network {
     name: String,

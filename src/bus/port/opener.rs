@@ -11,7 +11,7 @@ use super::Line;
 use super::silence::Silence;
 use crate::config::BusConfig;
 
-const REOPEN_INTERVAL: Duration = Duration::from_millis(250);
+pub const REOPEN_INTERVAL: Duration = Duration::from_millis(250);
 
 pub struct Opener {
     config: Arc<BusConfig>,

@@ -17,9 +17,6 @@ use crate::device::{ActuatorControl as Control, ActuatorStatus as Status, Model,
 use crate::profinet::cyclic::Data;
 use crate::protocol::{ErrorCode, Operation};
 
-/// How long a start may take to show in the status word, once the device has it.
-const START_LAG: Duration = Duration::from_millis(100);
-
 pub struct Errand {
     exchange: Exchange,
     stage: Stage,
@@ -66,7 +63,7 @@ impl Errand {
 
     /// A stop waits for no record.
     pub fn overtake(&mut self, word: u16) {
-        self.exchange.telegram.word = lowered(self.exchange.telegram.word, word);
+        self.exchange.telegram.word = Control::lowered(self.exchange.telegram.word, word);
     }
 
     pub fn poll(
@@ -128,7 +125,7 @@ impl Errand {
                         .process
                         .outputs
                         .want(Data { word: outputs.word | Control::START.bits(), ..outputs });
-                    self.deadline = Some(now + plan.timeout + START_LAG);
+                    self.deadline = Some(now + plan.timeout + Status::LAG);
                     Stage::Starting(now)
                 }
                 // Even after a stop: a status from before the start must not pass for a standstill.
@@ -210,10 +207,5 @@ impl Errand {
 
 fn has_shown(sample: Sample, started: Instant, plan: &Plan) -> bool {
     sample.status().contains(Status::JOB_ACKNOWLEDGED)
-        || sample.at >= started + plan.cycle + START_LAG
-}
-
-/// With every stop that `stop` has, and no bit that `word` lacks.
-pub fn lowered(word: u16, stop: u16) -> u16 {
-    word & stop | (word | stop) & Control::PAUSE.bits()
+        || sample.at >= started + plan.cycle + Status::LAG
 }

@@ -7,14 +7,14 @@ use std::time::{Duration, Instant};
 
 use super::approach::Approach;
 use super::caller::Caller;
-use super::errand::{Errand, Standing, lowered};
+use super::errand::{Errand, Standing};
 use super::outputs::Passage;
 use super::proof::{Doubt, Proof};
 use super::session::Session;
 use super::{Arrival, News};
 use crate::bus::link::{Exchange, Link, Miss, Progress};
 use crate::config::{Budget, BusConfig, NodeConfig, ProfinetConfig, StationConfig};
-use crate::device::Model;
+use crate::device::{ActuatorControl, Model};
 use crate::profinet::alarm::Alarm;
 use crate::profinet::cyclic::Data;
 use crate::profinet::dcp::Nameplate;
@@ -26,7 +26,7 @@ const AFTER_SHARED_ADDRESS: Duration = Duration::from_secs(10);
 /// In a diagnosis, an actuator's fault code counts from here.
 const FIRST_FAULT: u16 = 0x100;
 
-/// All that stays the same from one connection to the next.
+/// What a connection is made from. Only the layout changes, after the station has refused one.
 pub struct Plan {
     pub station: StationConfig,
     pub layout: Layout,
@@ -85,14 +85,11 @@ impl Station {
         interface: &Interface,
         now: Instant,
     ) -> Self {
-        let fits = |layout: &&Layout| layout.cycles.contains(&(config.cycle.as_millis() as u16));
-        let all = config.description.layouts(node.model);
-        let layouts: Vec<_> = all[..1]
-            .iter()
-            .copied()
-            .chain(all[1..].iter().copied().filter(fits))
-            .cloned()
-            .collect();
+        let cycle = config.cycle.as_millis() as u16;
+        // The configuration has checked that the likeliest offers this cycle.
+        let all = config.description.layouts(node.model).into_iter().enumerate();
+        let usable = all.filter(|(rank, layout)| *rank == 0 || layout.cycles.contains(&cycle));
+        let layouts: Vec<_> = usable.map(|(_, layout)| layout.clone()).collect();
         let plan = Plan {
             station: node.station.clone().expect("each node on PROFINET has a station"),
             layout: layouts[0].clone(),
@@ -171,7 +168,10 @@ impl Station {
                 {
                     let model = proof.model();
                     return match verdict {
-                        Ok(()) => Ok(self.serve(model, now)),
+                        Ok(()) => {
+                            self.serve(model, now);
+                            Ok(None)
+                        }
                         Err(Doubt::Disagrees(why)) => {
                             Ok(Some(News::Trouble(self.distrust(&why, now))))
                         }
@@ -195,14 +195,13 @@ impl Station {
         Ok(None)
     }
 
-    fn serve(&mut self, model: Option<Model>, now: Instant) -> Option<News> {
+    fn serve(&mut self, model: Option<Model>, now: Instant) {
         let is_trusted =
             model.is_some() && self.node.model.is_none_or(|wanted| model == Some(wanted));
-        let mut session = self.take_session(now)?;
+        let Some(mut session) = self.take_session(now) else { return };
         session.process.outputs.set_passage(Passage::Closed);
         (self.phase, self.obstacle) =
             (Phase::Serving(session, Standing { model, is_trusted }), None);
-        None
     }
 
     /// For the rest of this connection. Returns what to tell.
@@ -290,7 +289,10 @@ impl Link for Station {
         self.errand.iter_mut().for_each(|errand| errand.overtake(word));
         if let Phase::Serving(session, _) = &mut self.phase {
             let outputs = session.process.outputs.wanted();
-            session.process.outputs.want(Data { word: lowered(outputs.word, word), ..outputs });
+            session
+                .process
+                .outputs
+                .want(Data { word: ActuatorControl::lowered(outputs.word, word), ..outputs });
         }
     }
 }

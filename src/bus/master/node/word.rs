@@ -107,8 +107,8 @@ impl Word {
     /// A read may take a bit back before the write has had its turn, but it raises none. The
     /// exception is the pause bit, which works the other way round.
     pub fn for_read(&mut self, wanted: u16, actuator: bool) -> u16 {
-        let pause = if actuator { ActuatorControl::PAUSE.bits() } else { 0 };
-        let word = (self.sent & wanted) | ((self.sent | wanted) & pause);
+        let word =
+            if actuator { ActuatorControl::lowered(self.sent, wanted) } else { self.sent & wanted };
         if word != self.sent {
             (self.sent, self.delivery) = (word, Delivery::Pending);
         }

@@ -13,8 +13,6 @@ use crate::device::{ActuatorControl as Control, ActuatorStatus as Status};
 
 /// A stop is written again this often for as long as the device stays active.
 const REPEAT_STOP: Duration = Duration::from_millis(500);
-/// How long a device may take to show in its status what it has been told.
-pub const STATUS_LAG: Duration = Duration::from_millis(100);
 
 #[derive(Debug, Default)]
 pub struct Actuator {
@@ -157,7 +155,7 @@ impl Actuator {
         // What the device has as 0 stays 0: stopping never sets a bit.
         let cleared = clear | (Control::ENABLE - sent);
         let started = self.motion.as_ref().and_then(Motion::started_at);
-        let since = started.map_or(now, |started| now.max(started + STATUS_LAG));
+        let since = started.map_or(now, |started| now.max(started + Status::LAG));
         let paused = sent.contains(Control::PAUSE);
         let halt = self.halt.get_or_insert(Halt { cleared, paused, since });
         halt.cleared |= cleared;
@@ -191,7 +189,7 @@ impl Actuator {
         self.switch_lock = match self.switch_lock {
             SwitchLock::Lift | SwitchLock::Flipped if self.is_halting() => SwitchLock::Lift,
             SwitchLock::Lift if locked => SwitchLock::Flipped,
-            SwitchLock::Lift if shown_for < STATUS_LAG => SwitchLock::Lift,
+            SwitchLock::Lift if shown_for < Status::LAG => SwitchLock::Lift,
             _ => SwitchLock::Leave,
         };
     }

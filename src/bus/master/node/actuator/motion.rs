@@ -2,7 +2,6 @@
 
 use std::time::{Duration, Instant};
 
-use super::STATUS_LAG;
 use crate::bus::master::node::settings::Settings;
 use crate::bus::master::node::travel::Travel;
 use crate::device::address::STEP_DISTANCE;
@@ -220,7 +219,7 @@ impl Motion {
             Phase::Unsure(lost) if taken || lost && status.contains(Status::IN_WINDOW) => {
                 self.phase = Phase::Running;
             }
-            Phase::Unsure(_) if now - self.since < STATUS_LAG => {}
+            Phase::Unsure(_) if now - self.since < Status::LAG => {}
             Phase::Unsure(true) if self.starts < STARTS && no_restart => {
                 self.phase = Phase::Prepare(None)
             }

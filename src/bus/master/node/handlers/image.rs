@@ -43,7 +43,7 @@ impl Node {
             ..NodeImage::default()
         };
         let Some(sample) = sample.filter(|_| self.presence.is_present()) else { return lasting };
-        if cx.now - sample.at > cx.oldest_value() {
+        if cx.is_stale(sample.at) {
             return lasting.into_offline();
         }
         let status = Status::from_bits_retain(sample.status);

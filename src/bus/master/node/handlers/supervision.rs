@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use crate::bus::master::context::Context;
 use crate::bus::master::node::Node;
-use crate::bus::master::node::actuator::{Actuator, STATUS_LAG};
+use crate::bus::master::node::actuator::Actuator;
 use crate::bus::master::node::role::Role;
 use crate::bus::master::node::task::TaskKind;
 use crate::bus::master::node::travel::Travel;
@@ -67,7 +67,7 @@ impl Node {
 
     fn supervise_motion(&mut self, cx: &mut Context) {
         let paused = self.role.is_paused();
-        let is_stale = self.last_polled().is_some_and(|at| cx.now - at > cx.oldest_value());
+        let is_stale = self.last_polled().is_some_and(|at| cx.is_stale(at));
         let Some(motion) = self.role.motion_mut() else { return };
         // Its clients have seen it offline, and so expect no start.
         if is_stale && !motion.is_running() {
@@ -152,7 +152,7 @@ impl Node {
         // A poll from after the delivery, so that the image agrees with the result.
         let proof = self.word.confirmed().unwrap_or(since).max(since);
         let seen = delivered && self.last_polled().is_some_and(|polled| polled >= proof);
-        let caught_up = self.last_polled().is_some_and(|polled| polled >= proof + STATUS_LAG);
+        let caught_up = self.last_polled().is_some_and(|polled| polled >= proof + Status::LAG);
         match until {
             Condition::Stopped => self.stopped(since),
             Condition::Delivered => delivered.then_some(Ok(())),
